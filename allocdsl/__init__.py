@@ -1,0 +1,1 @@
+"""A small language, compiler and solver for deciding who gets what."""

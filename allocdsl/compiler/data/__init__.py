@@ -1,0 +1,1 @@
+"""Data statements + tables -> the two sides, the listed pairs, and their attributes."""

@@ -1,0 +1,86 @@
+"""What the data statements of a model come to: all that the rest of the compiler knows of tables."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from allocdsl.errors import AllocError, Diagnostic, Place
+from allocdsl.ir import Bools, Floats, Ints, Rule, Side
+
+Kind = Literal["number", "date", "truth", "text"]
+
+
+class Attribute(Protocol):
+    """One column, lined up with its items: the agents, the resources, the listed pairs, or a family's groups.
+
+    A source's `default` is already filled in. Each reading is computed once, and covers every item.
+    """
+
+    @property
+    def title(self) -> str:
+        """The header, as written."""
+
+    @property
+    def origin(self) -> str:
+        """The table's name for messages, such as "schools.csv"."""
+
+    def kind(self) -> Kind:
+        """What all the cells that are not blank hold; "text" if they differ."""
+
+    def blanks(self) -> Bools: ...
+
+    def texts(self) -> tuple[Ints, list[str]]:
+        """Each item's position in a list of the distinct texts; -1 where blank."""
+
+    def read(self, kind: Kind) -> Floats:
+        """As finite numbers, days since 1970, or 1 and 0 for yes and no; NaN where a cell is blank or no such thing."""
+
+    def place(self, item: int) -> Place: ...
+
+    def fault(self, items: Ints, wanted: Kind) -> AllocError:
+        """The error for cells that were read, but are blank or not of the wanted kind. It names each cell."""
+
+
+class Roster(Protocol):
+    """One side, in lottery order."""
+
+    @property
+    def side(self) -> Side: ...
+
+    @property
+    def tickets(self) -> NDArray[np.uint64]: ...
+
+    @property
+    def columns(self) -> Mapping[str, Attribute]:
+        """By folded column name, including the column of names under its own header."""
+
+    def find(self, name: str, place: Place | None) -> int | None:
+        """The member with that name, exactly or after folding (which adds a note); None if there is none."""
+
+
+@dataclass(frozen=True, eq=False)
+class Listed:
+    """A utility, rank or priority that a table gives."""
+
+    rule: Rule
+    values: Floats  # per listed pair, finite; a rank is whole and at least 1
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """The pairs that the pair tables leave, before `eligible` lines, sorted by agent and then resource."""
+
+    agents: Roster
+    resources: Roster
+    pair_agent: Ints
+    pair_resource: Ints
+    pair_columns: Mapping[str, Attribute]
+    utility: Listed | None
+    rank: Listed | None
+    priority: Listed | None
+    why_absent: Callable[[int, int], Diagnostic]  # the statement or cell that removed an (agent, resource) pair

@@ -1,0 +1,34 @@
+"""The seeded lottery that orders agents, resources and groups. Anyone can recompute it with sha256sum."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from hashlib import sha256
+
+import numpy as np
+from numpy.typing import NDArray
+
+from allocdsl.ir import Ints
+
+
+def tickets(seed: int, kind: str, names: Sequence[str]) -> NDArray[np.uint64]:
+    """The first 64 bits of the SHA-256 of "SEED:KIND:NAME" in UTF-8, for each name. The lowest ticket is the best."""
+    prefix = f"{seed}:{kind}:"
+    digests = b"".join([sha256((prefix + name).encode("utf-8", "surrogatepass")).digest() for name in names])
+    return np.frombuffer(digests, dtype=">u8")[::4].astype(np.uint64)
+
+
+def lottery_order(drawn: NDArray[np.uint64], names: Sequence[str]) -> Ints:
+    """The positions of `names`, best ticket first."""
+    order = np.argsort(drawn)
+    if np.any(np.diff(drawn[order]) == 0):  # even equal tickets must not let the order of rows decide
+        return np.lexsort((np.array(names), drawn))
+    return order
+
+
+def pair_tickets(agent: NDArray[np.uint64], resource: NDArray[np.uint64]) -> NDArray[np.uint64]:
+    """A fresh ticket for each pair: the SplitMix64 finalizer of the two tickets' exclusive or."""
+    mixed = agent ^ resource
+    mixed = (mixed ^ (mixed >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    mixed = (mixed ^ (mixed >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return mixed ^ (mixed >> np.uint64(31))

@@ -1,0 +1,139 @@
+"""Flags, environment and allocdsl.toml -> Settings. They say how to solve, never what is fair."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from allocdsl.errors import ConfigError, Place, did_you_mean
+
+CONFIG_NAME = "allocdsl.toml"
+_PREFIX = "ALLOCDSL_"
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How to solve. None leaves the choice to us."""
+
+    method: str | None = None
+    backend: str | None = None  # None is highs, except where a tuned method needs no back end
+    time_limit: float = 60.0
+    gap: float | None = None  # relative; None is exact for whole-number goals, and 1e-6 for others
+    seed: int = 0
+    epsilon: float = 0.1  # for guess-frosting
+    order: tuple[str, ...] | None = None  # resource names, for the reserve baselines
+    proposing: str = "agents"  # for deferred-acceptance: "agents" or "resources"
+    unanimous: bool = False  # report who is served in every satisfactory allocation
+    envy: bool = False  # report the envy matrix
+    perturbation: Any = None  # for perturbed-lp; from Python only
+    files: str = "any"  # where `from "path"` may read: "any", "none", or one folder
+
+
+def resolve(
+    given: Mapping[str, Any], folder: Path | None = None, config: str | os.PathLike[str] | None = None
+) -> Settings:
+    """The settings `given` (None means not given), over ALLOCDSL_* variables, over the file.
+
+    The file is `config`, or else the allocdsl.toml in `folder` if there is one.
+    """
+    values = _from_file(folder, config or os.environ.get(_PREFIX + "CONFIG") or None)
+    for name in _READERS:
+        variable = _PREFIX + name.upper()
+        if text := os.environ.get(variable):
+            values[name] = _read(name, text, Place(f"environment variable {variable}"))
+    return Settings(**values | checked(given))
+
+
+def checked(given: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings that a caller gave, each validated, without those that are None."""
+    return {
+        name: value if name == "perturbation" else _read(name, value, None)
+        for name, value in given.items()
+        if value is not None
+    }
+
+
+def _from_file(folder: Path | None, config: str | os.PathLike[str] | None) -> dict[str, Any]:
+    if config is not None:
+        path = Path(config)
+    elif folder is not None and (folder / CONFIG_NAME).is_file():
+        path = folder / CONFIG_NAME
+    else:
+        return {}
+    import tomllib
+
+    try:
+        text = path.read_text(encoding="utf-8-sig")
+        table = tomllib.loads(text)
+    except OSError as error:
+        raise ConfigError(f"cannot read the settings: {error.strerror}", Place(str(path))) from None
+    except (ValueError, RecursionError) as error:
+        hint = 'save it as UTF-8, with lines such as: backend = "highs"'
+        raise ConfigError(f"this is not TOML: {error}", Place(str(path)), hint) from None
+    values = {}
+    for key, value in table.items():
+        line = next((at for at, each in enumerate(text.split("\n"), 1) if each.lstrip(' \t"[').startswith(key)), 0)
+        name, place = key.replace("-", "_"), Place(str(path), line)
+        values[name] = _read(name, value, place)
+        if name == "files" and values[name] not in ("any", "none"):
+            values[name] = str(path.parent / values[name])
+    return values
+
+
+def _read(name: str, value: Any, place: Place | None) -> Any:
+    if name not in _READERS:
+        hint = did_you_mean(name, _READERS, "the settings are " + ", ".join(_READERS))
+        raise ConfigError(f'there is no setting "{name}"', place, hint)
+    reader, wanted = _READERS[name]
+    try:
+        return reader(value)
+    except (TypeError, ValueError, KeyError, OverflowError):
+        raise ConfigError(f"{name} cannot be {value!r}", place, f"give {wanted}") from None
+
+
+def _text(value: Any) -> str:
+    if not isinstance(value, str | os.PathLike) or not str(value).strip():
+        raise ValueError
+    return str(value).strip()
+
+
+def _number(fits: Callable[[float], bool]) -> Callable[[Any], float]:
+    def read(value: Any) -> float:
+        if isinstance(value, bool) or not math.isfinite(float(value)) or not fits(float(value)):
+            raise ValueError
+        return float(value)
+
+    return read
+
+
+def _truth(value: Any) -> bool:
+    return {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}[str(value).lower()]
+
+
+def _names(value: Any) -> tuple[str, ...]:
+    return tuple(_text(str(name)) for name in (value.split(",") if isinstance(value, str) else value))
+
+
+def _proposing(value: Any) -> str:
+    if value not in ("agents", "resources"):
+        raise ValueError
+    return str(value)
+
+
+_READERS: dict[str, tuple[Callable[[Any], Any], str]] = {
+    "method": (_text, "a name from `allocdsl methods`"),
+    "backend": (_text, "a name from `allocdsl backends`"),
+    "time_limit": (_number(lambda seconds: seconds > 0), "a positive number of seconds"),
+    "gap": (_number(lambda gap: 0 <= gap < 1), "a fraction from 0 to below 1, such as 0.01 for 1%"),
+    "seed": (lambda value: int(str(value)), "a whole number"),
+    "epsilon": (_number(lambda epsilon: 0 < epsilon < 1), "a number between 0 and 1"),
+    "order": (_names, "resource names, with commas between"),
+    "proposing": (_proposing, '"agents" or "resources"'),
+    "unanimous": (_truth, "true or false"),
+    "envy": (_truth, "true or false"),
+    "files": (_text, '"any", "none", or a folder'),
+}

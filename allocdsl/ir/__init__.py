@@ -1,0 +1,66 @@
+"""The array IR: a Problem, and the Allocation that answers it. It imports nothing of ours but errors."""
+
+from allocdsl.ir.arrays import Bools, Floats, Ints, Ragged, as_whole
+from allocdsl.ir.curve import Curve
+from allocdsl.ir.features import Feature, features
+from allocdsl.ir.goals import ChangesGoal, Combine, FairGoal, Goal, GoalValue, MeasureGoal, ProfileGoal, ViolationGoal
+from allocdsl.ir.outcome import Allocation, Certificate, Check, Outcome, Section, Status
+from allocdsl.ir.problem import Problem, UtilityCap, ValueFunction
+from allocdsl.ir.rules import (
+    Allowances,
+    Axiom,
+    AxiomName,
+    Measure,
+    Proportional,
+    Quota,
+    Requirement,
+    Rule,
+    ShareCap,
+    Signature,
+    Threshold,
+    Together,
+)
+from allocdsl.ir.sets import Selection, Side, SideName
+
+__all__ = [
+    "Allocation",
+    "Allowances",
+    "Axiom",
+    "AxiomName",
+    "Bools",
+    "Certificate",
+    "ChangesGoal",
+    "Check",
+    "Combine",
+    "Curve",
+    "FairGoal",
+    "Feature",
+    "Floats",
+    "Goal",
+    "GoalValue",
+    "Ints",
+    "Measure",
+    "MeasureGoal",
+    "Outcome",
+    "Problem",
+    "ProfileGoal",
+    "Proportional",
+    "Quota",
+    "Ragged",
+    "Requirement",
+    "Rule",
+    "Section",
+    "Selection",
+    "ShareCap",
+    "Side",
+    "SideName",
+    "Signature",
+    "Status",
+    "Threshold",
+    "Together",
+    "UtilityCap",
+    "ValueFunction",
+    "ViolationGoal",
+    "as_whole",
+    "features",
+]

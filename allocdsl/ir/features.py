@@ -1,0 +1,102 @@
+"""What a problem asks for, by kind. A method names the kinds that it honours, so none can be ignored by accident."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Literal, TypeAlias
+
+from allocdsl.errors import Place
+from allocdsl.ir.goals import ChangesGoal, Combine, FairGoal, Goal, MeasureGoal, ProfileGoal, ViolationGoal
+from allocdsl.ir.problem import Problem
+from allocdsl.ir.rules import Axiom, AxiomName, Proportional, Quota, Requirement, Rule, ShareCap, Signature, Together
+
+QuotaFeature: TypeAlias = Literal["side quota", "weighted quota", "percent quota", "or none", "soft quota"]
+GoalFeature: TypeAlias = Literal["sum goal", "mean goal", "min goal", "max goal", "profile", "violation", "changes"]
+RequirementFeature: TypeAlias = Literal["threshold", "signature", "together", "proportional", "share cap"]
+AllowanceFeature: TypeAlias = Literal["extra_seats", "seat limit", "slack", "transfers", "poor", "fractions"]
+Feature: TypeAlias = (
+    QuotaFeature
+    | GoalFeature
+    | Combine
+    | RequirementFeature
+    | AxiomName
+    | AllowanceFeature
+    | Literal["second goal", "utility cap", "value function"]
+)
+
+
+def features(problem: Problem) -> dict[Feature, Rule]:
+    """Each kind that the problem uses, with the first rule that does.
+
+    Plain quotas on all the pairs of single agents or resources (`Problem.member_bounds`) are no feature: every
+    method must look at those. Any other set of pairs makes a "side quota".
+    """
+    found: dict[Feature, Rule] = {}
+    for feature, rule in _uses(problem):
+        if rule is not None:
+            found.setdefault(feature, rule)
+    return found
+
+
+def _uses(problem: Problem) -> Iterator[tuple[Feature, Rule | None]]:
+    for quota in problem.quotas:
+        yield from ((feature, quota.rule) for feature in _quota_features(quota))
+    yield from ((_requirement_feature(each), each.rule) for each in problem.requirements)
+    yield from ((_goal_feature(goal), goal.rule) for goal in problem.goals)
+    if len(problem.goals) > 1:
+        yield "second goal", problem.goals[1].rule
+    allow = problem.allow
+    yield "extra_seats" if allow.seat_limit is None else "seat limit", allow.extra_seats
+    yield "slack", allow.slack
+    yield "transfers", allow.transfers
+    yield "poor", allow.poor
+    yield "fractions", allow.fractions
+    if problem.utility_cap is not None:
+        yield "utility cap", problem.utility_cap.rule
+    if problem.value_function is not None:
+        yield "value function", Rule("the value function given from Python", Place("<python>"))
+
+
+def _quota_features(quota: Quota) -> Iterator[QuotaFeature]:
+    if not quota.per_member:
+        yield "side quota"
+    if quota.weight is not None:
+        yield "weighted quota"
+    if quota.lower_percent or quota.upper_percent:
+        yield "percent quota"
+    if quota.or_none:
+        yield "or none"
+    if quota.soft:
+        yield "soft quota"
+
+
+def _requirement_feature(requirement: Requirement) -> Feature:
+    match requirement:
+        case Axiom():
+            return requirement.name
+        case Signature():
+            return "signature"
+        case Together():
+            return "together"
+        case Proportional():
+            return "proportional"
+        case ShareCap():
+            return "share cap"
+    return "threshold"
+
+
+_MEASURE_GOALS: dict[str, GoalFeature] = {"sum": "sum goal", "mean": "mean goal", "min": "min goal", "max": "max goal"}
+
+
+def _goal_feature(goal: Goal) -> Feature:
+    match goal:
+        case MeasureGoal():
+            return _MEASURE_GOALS[goal.measure.kind]
+        case FairGoal():
+            return goal.combine
+        case ProfileGoal():
+            return "profile"
+        case ViolationGoal():
+            return "violation"
+        case ChangesGoal():
+            return "changes"

@@ -1,0 +1,78 @@
+"""Goals, with the exact meaning of each one's value."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+from allocdsl.ir.arrays import Bools, Floats
+from allocdsl.ir.curve import Curve
+from allocdsl.ir.rules import Measure, Quota, Rule
+
+GoalValue: TypeAlias = float | list[float] | None
+Combine: TypeAlias = Literal["min", "leximin", "nash", "ces", "welfare", "max", "leximax"]
+
+
+@dataclass(frozen=True, eq=False)
+class MeasureGoal:
+    """A measure of one row. For comparing, a min of nothing is plus infinity and a max of nothing minus infinity."""
+
+    rule: Rule
+    maximize: bool
+    measure: Measure
+
+
+@dataclass(frozen=True, eq=False)
+class FairGoal:
+    """One total per row of the measure, combined into one value. A null total takes no part.
+
+    - min, max: the worst of total / weight, once the `dropped` worst are left out.
+    - leximin, leximax: the list of total / weight, worst first; a list that ends sooner is the better one.
+    - nash: first as many positive totals as can be; the value is their geometric mean with the weights as
+      exponents, or 0 if there is none. Among allocations with as many, the larger product of total^weight wins.
+    - ces: the sum of weight * total^exponent for an exponent in (0, 1]. For a negative exponent, first as many
+      positive totals as can be, then minus that sum over them. The compiler turns exponent 0 into nash.
+    - welfare: the sum of weight * curve(total); null if that is minus infinity.
+    """
+
+    rule: Rule
+    maximize: bool
+    combine: Combine
+    measure: Measure
+    weight: Floats  # per row, positive
+    exponent: float = 1.0
+    curve: Curve | None = None
+    dropped: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class ProfileGoal:
+    """`maximize top_ranks` or `minimize bottom_ranks`.
+
+    Either way, the value lists how many assigned pairs have rank 1, 2, ... up to the worst rank of any allowed pair.
+    """
+
+    rule: Rule
+    maximize: bool
+
+
+@dataclass(frozen=True, eq=False)
+class ViolationGoal:
+    """The violation of one soft quota."""
+
+    rule: Rule
+    quota: Quota
+    maximize: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class ChangesGoal:
+    """How many pairs of an earlier allocation are not assigned: those marked `earlier`, and `lost` others."""
+
+    rule: Rule
+    earlier: Bools  # per pair
+    lost: int  # earlier pairs that are no longer allowed
+    maximize: bool = False
+
+
+Goal: TypeAlias = MeasureGoal | FairGoal | ProfileGoal | ViolationGoal | ChangesGoal

@@ -1,0 +1,94 @@
+"""The compiled model."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from allocdsl.ir.arrays import Floats, Ints, Ragged
+from allocdsl.ir.goals import Goal
+from allocdsl.ir.rules import Allowances, Axiom, AxiomName, Quota, Requirement, Rule
+from allocdsl.ir.sets import Selection, Side, SideName
+
+
+@dataclass(frozen=True, eq=False)
+class UtilityCap:
+    """`cap utility at`: an agent's total counts only up to her limit."""
+
+    rule: Rule
+    limit: Floats  # per agent
+
+
+@dataclass(frozen=True)
+class ValueFunction:
+    """What a bundle is worth, in place of the sum of its utilities: `value(agent name, resource names)`.
+
+    It must be monotone. Say `submodular=True` only if an item never adds more to a larger bundle.
+    """
+
+    value: Callable[[str, frozenset[str]], float]
+    submodular: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Allowed pairs, sorted by agent and then resource, with the rules and goals over them."""
+
+    agents: Side
+    resources: Side
+    pair_agent: Ints
+    pair_resource: Ints
+    utility: Floats | None = None  # per pair
+    rank: Ints | None = None  # per pair, from 1; may have gaps
+    priority: Ints | None = None  # per pair, from 1 at each resource, without gaps
+    quotas: tuple[Quota, ...] = ()
+    requirements: tuple[Requirement, ...] = ()
+    goals: tuple[Goal, ...] = ()
+    allow: Allowances = field(default_factory=Allowances)
+    utility_cap: UtilityCap | None = None
+    value_function: ValueFunction | None = None
+    groups: tuple[Selection, ...] = ()  # every declared group and family, for reports
+    seed: int = 0
+
+    @property
+    def pair_count(self) -> int:
+        return len(self.pair_agent)
+
+    @cached_property
+    def agent_pairs(self) -> Ragged:
+        return Ragged.group(self.pair_agent, len(self.agents))
+
+    @cached_property
+    def resource_pairs(self) -> Ragged:
+        return Ragged.group(self.pair_resource, len(self.resources))
+
+    def side(self, name: SideName) -> Side:
+        return self.agents if name == "agent" else self.resources
+
+    def pair_member(self, name: SideName) -> Ints:
+        return self.pair_agent if name == "agent" else self.pair_resource
+
+    def find_pairs(self, agent: Ints, resource: Ints) -> Ints:
+        """The index of each (agent, resource) pair, or -1 where it is not allowed."""
+        wanted = np.asarray(agent, dtype=np.int64) * len(self.resources) + resource
+        if not self.pair_count:
+            return np.full(len(wanted), -1)
+        keys = self.pair_agent.astype(np.int64) * len(self.resources) + self.pair_resource
+        found = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+        return np.where(keys[found] == wanted, found, -1)
+
+    def axiom(self, name: AxiomName) -> Axiom | None:
+        return next((each for each in self.requirements if isinstance(each, Axiom) and each.name == name), None)
+
+    def member_bounds(self, name: SideName) -> tuple[Floats, Floats]:
+        """The least and most pairs of each agent or resource, by the plain quotas that count all of its pairs."""
+        count = len(self.side(name))
+        lower, upper = np.zeros(count), np.full(count, np.inf)
+        for quota in self.quotas:
+            if quota.plain and quota.per_member and quota.first.side == name:
+                np.maximum.at(lower, quota.first.members.index, quota.lower)
+                np.minimum.at(upper, quota.first.members.index, quota.upper)
+        return lower, upper

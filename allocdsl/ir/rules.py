@@ -1,0 +1,170 @@
+"""Quotas, requirements and allowances: what an allocation must meet. Every row is a set of pair indices."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+from allocdsl.errors import Place
+from allocdsl.ir.arrays import Floats, Ragged
+from allocdsl.ir.sets import Selection
+
+AxiomName: TypeAlias = Literal[
+    "satisfactory", "stable", "pareto_optimal", "envy_free", "ef1", "efx", "ef11", "near_envy_free"
+]
+
+
+@dataclass(frozen=True)
+class Rule:
+    """The statement that something came from."""
+
+    text: str
+    place: Place
+    label: str = ""
+
+    @property
+    def name(self) -> str:
+        return self.label or self.text
+
+    @property
+    def line(self) -> int:
+        return self.place.line
+
+
+@dataclass(frozen=True, eq=False)
+class Quota:
+    """Bounds on the (weighted) count of assigned pairs in each row.
+
+    There is a row, perhaps empty, for every set of `first` with every set of `second`: row r joins
+    first set `r // width` and second set `r % width`. A missing bound is infinite; a bound need not be whole.
+    A bound marked percent is that many hundredths of the first set's whole (weighted) count, the row of `totals`.
+    `or_none` also allows a count of 0. A soft quota's violation is the sum over its rows of the distance from the
+    count to the nearest allowed value.
+    """
+
+    rule: Rule
+    first: Selection
+    second: Selection | None  # None: the whole other side
+    rows: Ragged
+    totals: Ragged  # the pairs of each first set; `rows` itself when there is no second selector
+    lower: Floats
+    upper: Floats
+    weight: Floats | None = None  # per pair; may be negative
+    lower_percent: bool = False
+    upper_percent: bool = False
+    or_none: bool = False
+    soft: bool = False
+
+    @property
+    def width(self) -> int:
+        return 1 if self.second is None else len(self.second)
+
+    @property
+    def plain(self) -> bool:
+        """Whether it is a hard, unweighted count between fixed numbers."""
+        return self.weight is None and not (self.lower_percent or self.upper_percent or self.or_none or self.soft)
+
+    @property
+    def per_member(self) -> bool:
+        """Whether row r holds all the pairs of one agent or resource, `first.members.index[r]`."""
+        return self.second is None and self.first.singles
+
+    @property
+    def is_capacity(self) -> bool:
+        """Whether its upper bounds are capacities, which `allow extra_seats` and `allow transfers` may change."""
+        return self.plain and self.per_member and self.first.side == "resource"
+
+    def label(self, row: int) -> str:
+        """A row's name for people, such as "north from low_income"."""
+        first = self.first.label(row // self.width)
+        return first if self.second is None else f"{first} from {self.second.label(row % self.width)}"
+
+
+@dataclass(frozen=True, eq=False)
+class Measure:
+    """One number per row: the sum, mean, min or max of `values` over the row's assigned pairs.
+
+    A count is a sum of ones. The mean, min or max of nothing is null.
+    """
+
+    kind: Literal["sum", "mean", "min", "max"]
+    text: str
+    values: Floats  # per pair; 0 for a pair in no row
+    rows: Ragged
+    sets: tuple[Selection, ...] = ()  # whose sets, one after another, the rows belong to; (): a single row
+    # For sum(utility): each agent's part passes through the problem's `utility_cap` or `value_function`, if it has one.
+    # The rows then hold all of an agent's pairs or none.
+    is_utility: bool = False
+    # For a mean in a goal: each row's count, where the quotas fix it. None means a single row, whose count is
+    # the same in all allocations that are best for the earlier goals, or satisfactory.
+    counts: Floats | None = None
+
+    def label(self, row: int) -> str:
+        for selection in self.sets:
+            if row < len(selection):
+                return selection.label(row)
+            row -= len(selection)
+        return "everyone"
+
+
+@dataclass(frozen=True, eq=False)
+class Threshold:
+    """`require MEASURE >= E`, `<=` or `==`: bounds per row, infinite where missing. A null meets them."""
+
+    rule: Rule
+    measure: Measure
+    lower: Floats
+    upper: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Signature(Threshold):
+    """`require signature`: a threshold whose row k counts the assigned pairs of rank k + 1 or better."""
+
+
+@dataclass(frozen=True, eq=False)
+class Together:
+    """The members of each set get the same partners."""
+
+    rule: Rule
+    sets: Selection
+
+
+@dataclass(frozen=True, eq=False)
+class Proportional:
+    """Each of the g rows of a sum(utility) gets at least 1/g of the most that it could get within the hard quotas."""
+
+    rule: Rule
+    measure: Measure
+
+
+@dataclass(frozen=True, eq=False)
+class ShareCap:
+    """`require share <= E`: the most that each pair's share may be."""
+
+    rule: Rule
+    upper: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Axiom:
+    """A requirement that is one word. The compiler sees to it that the ranks, priorities or utilities exist."""
+
+    rule: Rule
+    name: AxiomName
+
+
+Requirement: TypeAlias = Threshold | Together | Proportional | ShareCap | Axiom
+
+
+@dataclass(frozen=True)
+class Allowances:
+    """The `allow` statements of a model; None where there is none."""
+
+    extra_seats: Rule | None = None
+    seat_limit: int | None = None  # the N of `extra_seats at most N`
+    slack: Rule | None = None
+    transfers: Rule | None = None
+    poor: Rule | None = None  # FairGoal.dropped holds its effect
+    poor_divisor: int | None = None  # the K of `poor 1/K`
+    fractions: Rule | None = None

@@ -1,0 +1,23 @@
+"""Stated limits, all above real use. Past one, input is refused before memory is spent on it."""
+
+from allocdsl.errors import LimitError, Place
+
+MODEL_BYTES = 20_000_000
+STATEMENTS = 20_000
+STATEMENT_CHARACTERS = 200_000  # not counting an inline block
+NESTING_DEPTH = 100
+PAIRS = 50_000_000
+QUOTA_ROWS = 20_000_000
+RULE_ENTRIES = 300_000_000  # pairs in rows, over all quotas, requirements and goals
+RANK = 100_000
+MAGNITUDE = 1e15  # of any number that reaches a solver; whole numbers below it are exact as doubles
+TABLE_BYTES = 2_000_000_000
+TABLE_CELLS = 200_000_000
+WORKBOOK_UNPACKED_BYTES = 500_000_000
+PREFLIB_VOTERS = 5_000_000
+PREFLIB_ALTERNATIVES = 1_000_000
+
+
+def check(count: float, limit: float, what: str, place: Place | None, hint: str = "") -> None:
+    if count > limit:
+        raise LimitError(f"too many {what}: {count:,.0f}, and the limit is {limit:,.0f}", place, hint)

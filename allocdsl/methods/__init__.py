@@ -1,0 +1,15 @@
+"""Every method, in the order in which the planner asks them: special structure first, the general method last."""
+
+from allocdsl.methods import envy, flow, general, goods, groups, lottery, reserves, stable
+from allocdsl.methods.base import Method
+
+METHODS: tuple[Method, ...] = (
+    *reserves.METHODS,
+    *stable.METHODS,
+    *envy.METHODS,
+    *flow.METHODS,
+    *goods.METHODS,
+    *groups.METHODS,
+    *lottery.METHODS,
+    *general.METHODS,
+)

@@ -1,0 +1,5 @@
+"""Max-min division of goods."""
+
+from allocdsl.methods.base import Method
+
+METHODS: tuple[Method, ...] = ()

@@ -1,0 +1,5 @@
+"""Group-fair assignment."""
+
+from allocdsl.methods.base import Method
+
+METHODS: tuple[Method, ...] = ()

@@ -1,0 +1,5 @@
+"""Reserve systems."""
+
+from allocdsl.methods.base import Method
+
+METHODS: tuple[Method, ...] = ()

@@ -1,0 +1,5 @@
+"""Stable matching."""
+
+from allocdsl.methods.base import Method
+
+METHODS: tuple[Method, ...] = ()

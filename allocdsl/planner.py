@@ -1,0 +1,65 @@
+"""Asks each method whether it fits, and keeps the reasons."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from allocdsl.errors import ConfigError, MethodError, Place, did_you_mean
+from allocdsl.ir import Feature, Problem, Rule, features
+from allocdsl.methods import METHODS
+from allocdsl.methods.base import Method
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Why a method does not fit; `reason` is None when it does."""
+
+    method: Method
+    reason: str | None
+    place: Place | None = None
+    relevant: bool = True  # False: the model is not of this method's kind at all
+
+
+def find_method(name: str) -> Method:
+    for method in METHODS:
+        if method.name == name:
+            return method
+    hint = did_you_mean(name, (method.name for method in METHODS), "`allocdsl methods` lists them")
+    raise ConfigError(f'there is no method "{name}"', hint=hint)
+
+
+def verdicts(problem: Problem, named: str | None = None) -> Iterator[Verdict]:
+    """A verdict on the named method, or else on each automatic one in turn. Lazy: stop at the first that fits."""
+    used = features(problem)
+    for method in [find_method(named)] if named else [each for each in METHODS if each.automatic]:
+        yield _judge(method, problem, used)
+
+
+def plan(problem: Problem, named: str | None = None) -> list[Verdict]:
+    """The verdicts up to the first method that fits, which comes last. Raises MethodError if none does."""
+    asked = []
+    for verdict in verdicts(problem, named):
+        asked.append(verdict)
+        if verdict.reason is None:
+            return asked
+    raise refusal(asked, named)
+
+
+def refusal(asked: list[Verdict], named: str | None) -> MethodError:
+    if named:
+        hint = "leave the method out, and the planner picks one that fits"
+        return MethodError(f"method {named} does not fit: {asked[-1].reason}", asked[-1].place, hint)
+    general, special = asked[-1], [verdict for verdict in asked[:-1] if verdict.relevant]
+    hint = "; ".join(f"{verdict.method.name}: {verdict.reason}" for verdict in special)
+    return MethodError(f"no method can honour this model. {general.method.name}: {general.reason}", general.place, hint)
+
+
+def _judge(method: Method, problem: Problem, used: dict[Feature, Rule]) -> Verdict:
+    if method.needs and method.needs.isdisjoint(used):
+        return Verdict(method, "it is for models with " + " or ".join(sorted(method.needs)), relevant=False)
+    for feature, rule in used.items():
+        if feature not in method.honours:
+            line = f" (line {rule.line})" if rule.line else ""
+            return Verdict(method, f"it cannot honour `{rule.text}`{line}", rule.place)
+    return Verdict(method, method.fits(problem))

@@ -1,0 +1,1 @@
+"""Text -> tree, with a place on every node."""

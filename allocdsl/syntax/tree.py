@@ -1,0 +1,264 @@
+"""The syntax tree. Every node has its place in the text.
+
+Nodes are named tuples, which cost a tenth as much as dataclasses to define at start-up.
+"""
+
+from __future__ import annotations
+
+from typing import Literal, NamedTuple, TypeAlias
+
+from allocdsl.errors import Place
+from allocdsl.ir import AxiomName, Rule, SideName
+
+
+class Name(NamedTuple):
+    """A word, a number as written, or quoted text without its quotes."""
+
+    text: str
+    place: Place
+    quoted: bool = False
+
+
+class Number(NamedTuple):
+    value: float
+    place: Place
+
+
+class Text(NamedTuple):
+    value: str
+    place: Place
+
+
+class Reference(NamedTuple):
+    """`income`, or with an owner, `agent.income`."""
+
+    owner: Name | None
+    name: Name
+    place: Place
+
+
+class Operation(NamedTuple):
+    """An operator, `if`, `neg`, or `in` (the value, then the list)."""
+
+    op: str
+    args: tuple[Expression, ...]
+    place: Place
+
+
+class Call(NamedTuple):
+    function: Name
+    args: tuple[Expression, ...]
+    place: Place
+
+
+class Membership(NamedTuple):
+    """`agent in GROUP`."""
+
+    member: Expression
+    group: Name
+    place: Place
+
+
+Expression: TypeAlias = Number | Text | Reference | Operation | Call | Membership
+
+
+class Option(NamedTuple):
+    """A word after a source, with its values: `columns "A", "B"`. `transposed` has none."""
+
+    word: Name
+    values: tuple[Name, ...]
+
+
+class Source(NamedTuple):
+    """`text` is the path, the table's name, or all that stands between the braces (`place` is then the opening one)."""
+
+    kind: Literal["path", "table", "block"]
+    text: str
+    options: tuple[Option, ...]
+    place: Place
+
+
+class Selector(NamedTuple):
+    """each: `each agent [in NAME]`; family: `each NAME`; all: `agents`; member: `agent NAME`; named: `NAME`."""
+
+    kind: Literal["each", "family", "all", "member", "named"]
+    side: SideName | None
+    name: Name | None
+    place: Place
+
+
+class Key(NamedTuple):
+    """One sort key: an expression, or a lottery that is drawn "once" or anew for "each" pair."""
+
+    by: Expression | Literal["once", "each"]
+    descending: bool = False
+
+
+class Measure(NamedTuple):
+    kind: Literal["count", "sum", "mean", "min", "max"]
+    of: Expression | None
+    selector: Selector | None
+    text: str
+    place: Place
+
+
+class Amount(NamedTuple):
+    value: Expression
+    percent: bool
+
+
+class Param(NamedTuple):
+    rule: Rule
+    name: Name
+    value: float | str
+
+
+class Members(NamedTuple):
+    """`agents ann, bob` or `agents SOURCE`."""
+
+    rule: Rule
+    side: SideName
+    names: tuple[Name, ...]
+    source: Source | None
+
+
+class PairTable(NamedTuple):
+    """Any statement that reads data about pairs. `attribute` is the name in `pairs matrix NAME`."""
+
+    rule: Rule
+    role: Literal["utility", "pairs", "preferences", "priorities"]
+    source: Source
+    matrix: bool = False
+    attribute: Name | None = None
+
+
+class UtilityFormula(NamedTuple):
+    rule: Rule
+    value: Expression
+
+
+class Ordering(NamedTuple):
+    """`preferences by` or `priorities [at SEL] by`."""
+
+    rule: Rule
+    role: Literal["preferences", "priorities"]
+    at: Selector | None
+    keys: tuple[Key, ...]
+
+
+class Eligible(NamedTuple):
+    rule: Rule
+    at: Selector | None
+    condition: Expression
+
+
+class CapUtility(NamedTuple):
+    rule: Rule
+    limit: Expression
+
+
+class Group(NamedTuple):
+    rule: Rule
+    name: Name
+    side: SideName
+    names: tuple[Name, ...]
+    condition: Expression | None
+
+
+class Family(NamedTuple):
+    rule: Rule
+    name: Name
+    side: SideName
+    column: Name
+    split: Name | None
+    source: Source | None
+
+
+class Quota(NamedTuple):
+    rule: Rule
+    soft: bool
+    first: Selector
+    verb: Name
+    lower: Amount | None
+    upper: Amount | None
+    second: Selector | None
+    weight: Expression | None
+    or_none: bool
+
+
+class MeasureGoal(NamedTuple):
+    rule: Rule
+    maximize: bool
+    measure: Measure
+
+
+class FairGoal(NamedTuple):
+    rule: Rule
+    maximize: bool
+    combine: Name
+    argument: Expression | None  # of ces and welfare
+    measure: Measure | None
+    over: tuple[Selector, ...]
+    weight: Expression | None
+
+
+class ProfileGoal(NamedTuple):
+    rule: Rule
+    maximize: bool
+    profile: Name
+
+
+class ViolationGoal(NamedTuple):
+    rule: Rule
+    maximize: bool
+    label: Name
+
+
+class ChangesGoal(NamedTuple):
+    rule: Rule
+    maximize: bool
+    source: Source
+
+
+class Threshold(NamedTuple):
+    rule: Rule
+    measure: Measure
+    comparison: str
+    value: Expression
+
+
+class Together(NamedTuple):
+    rule: Rule
+    selector: Selector
+
+
+class Signature(NamedTuple):
+    rule: Rule
+    counts: tuple[Expression, ...]
+
+
+class Proportional(NamedTuple):
+    rule: Rule
+    over: tuple[Selector, ...]
+
+
+class ShareCap(NamedTuple):
+    rule: Rule
+    limit: Expression
+
+
+class Axiom(NamedTuple):
+    rule: Rule
+    name: AxiomName
+
+
+class Allow(NamedTuple):
+    rule: Rule
+    what: Literal["extra_seats", "slack", "transfers", "poor", "fractions"]
+    amount: Expression | None  # the N of `extra_seats at most N`, or the K of `poor 1/K`
+
+
+Goal: TypeAlias = MeasureGoal | FairGoal | ProfileGoal | ViolationGoal | ChangesGoal
+Requirement: TypeAlias = Threshold | Together | Signature | Proportional | ShareCap | Axiom
+Definition: TypeAlias = Param | Members | PairTable | UtilityFormula | Ordering | Eligible | CapUtility | Group | Family
+Statement: TypeAlias = Definition | Quota | Goal | Requirement | Allow
