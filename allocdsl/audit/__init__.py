@@ -1,0 +1,77 @@
+"""Problem + Allocation -> checks. It shares nothing with the methods, and calls no solver."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from types import MappingProxyType
+
+from allocdsl.audit.claims import check_claims
+from allocdsl.audit.families import family_checks, proven_slack
+from allocdsl.audit.goals import Key, compare_keys, goal_key, goal_value, score
+from allocdsl.audit.quotas import added_seats, check_quota, check_seats
+from allocdsl.audit.requirements import check_share_cap, check_shares, check_threshold, check_together
+from allocdsl.audit.tally import Tally, totals
+from allocdsl.ir import Allocation, Certificate, Check, GoalValue, Problem, ShareCap, Threshold, Together
+
+__all__ = ["Audit", "Key", "audit", "compare_keys", "goal_key", "goal_value", "totals"]
+
+
+@dataclass(frozen=True)
+class Audit:
+    checks: tuple[Check, ...]  # the model's rules in line order, then the claims, whose line is None
+    values: tuple[GoalValue, ...]  # per goal
+    extra_seats: dict[str, int]  # beyond capacity, under `allow extra_seats` or `allow transfers`
+
+    @property
+    def holds(self) -> bool:
+        """Whether every check is established to hold."""
+        return all(check.holds for check in self.checks)
+
+
+def audit(
+    problem: Problem,
+    allocation: Allocation,
+    certificate: Certificate = MappingProxyType({}),
+    bounds: Sequence[GoalValue] = (),
+    *,
+    optimal: bool = False,
+    gap: float | None = None,
+    shares: bool = False,
+) -> Audit:
+    """Check every rule, recompute every goal, and test what is claimed: the certificate, `bounds` and `optimal`.
+
+    `shares` lets the allocation be fractional although the model does not say `allow fractions`.
+    """
+    tally = Tally(problem, allocation)
+    added, unused = added_seats(tally)
+    checks = [check_quota(tally, quota) for quota in problem.quotas]
+    checks += check_seats(problem, added, unused)
+    checks.append(check_shares(tally, shares or problem.allow.fractions is not None))
+    if not isinstance(certificate, Mapping):
+        checks.append(Check("the certificate", None, False, "it is malformed: it must map names to values"))
+        certificate = {}
+    checks += _check_requirements(tally, certificate)
+    values = tuple(score(tally, goal)[0] for goal in problem.goals)
+    allow = problem.allow
+    relaxed = allow.slack is not None or (bool(added) and allow.extra_seats is not None and allow.seat_limit is None)
+    checks += check_claims(tally, values, bounds, optimal=optimal, gap=gap, relaxed=relaxed)
+    checks.sort(key=lambda check: (check.line is None, check.line or 0))
+    return Audit(tuple(checks), values, added)
+
+
+def _check_requirements(tally: Tally, certificate: Certificate) -> list[Check]:
+    problem = tally.problem
+    checks = list(family_checks(problem, tally.allocation, certificate))
+    answered = {(check.rule, check.line) for check in checks}
+    slack = proven_slack(problem, tally.allocation, certificate)
+    for position, requirement in enumerate(problem.requirements):
+        if isinstance(requirement, Threshold):
+            checks.append(check_threshold(tally, requirement, slack.get(position)))
+        elif isinstance(requirement, Together):
+            checks.append(check_together(tally, requirement))
+        elif isinstance(requirement, ShareCap):
+            checks.append(check_share_cap(tally, requirement))
+        elif (requirement.rule.name, requirement.rule.line) not in answered:
+            checks.append(Check.of(requirement.rule, None, "not established"))
+    return checks

@@ -1,0 +1,99 @@
+"""The requirements that are plain arithmetic, and the shares themselves."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from allocdsl.audit import words
+from allocdsl.audit.quotas import MOST_WITNESSES, witness_row
+from allocdsl.audit.tally import SHARE_NOISE, Amounts, Tally
+from allocdsl.errors import some
+from allocdsl.ir import Check, Floats, Ints, Ragged, ShareCap, Signature, Threshold, Together
+
+
+def check_threshold(tally: Tally, threshold: Threshold, slack: Floats | None = None) -> Check:
+    """`slack` is the confirmed amount by which each row may miss."""
+    measure, lower, upper = threshold.measure, threshold.lower, threshold.upper
+    amounts = tally.measure(measure)
+    distance = amounts.misses(lower, upper)
+    if not distance.any():
+        return Check.of(threshold.rule, True)
+    beyond = distance if slack is None else Amounts(amounts.values, amounts.noise + slack).misses(lower, upper)
+    holds = not beyond.any()
+    missed = np.flatnonzero(distance if holds else beyond)
+    worst = missed[np.argsort(-distance[missed], kind="stable")[:MOST_WITNESSES]]
+
+    def name(row: int) -> str:
+        if isinstance(threshold, Signature):
+            return f"the count within the first {row + 1} choices" if row else "the count of first choices"
+        return f"{measure.text} for {measure.label(row)}" if measure.sets else measure.text
+
+    def sentence(row: int) -> str:
+        allowed = "" if slack is None else f", with a slack of {words.number(slack[row])}"
+        return f"{name(row)} is {words.number(amounts.values[row])} ({words.bounds(lower[row], upper[row])}{allowed})"
+
+    detail = some(map(sentence, worst), len(missed), most=3)
+    if holds:
+        detail = f"missed within the proven slack: {detail}"
+    elif slack is None and tally.problem.allow.slack is not None:
+        detail += "; no certificate proves a slack for it"
+    rows = [witness_row(name(row), amounts.values[row], lower[row], upper[row]) for row in worst]
+    return Check.of(threshold.rule, holds, detail, {"missed": len(missed), "rows": rows})
+
+
+def check_together(tally: Tally, together: Together) -> Check:
+    problem, sets = tally.problem, together.sets
+    own, other = problem.side(sets.side), problem.resources if sets.side == "agent" else problem.agents
+    member = problem.pair_member(sets.side)
+    partner = problem.pair_resource if sets.side == "agent" else problem.pair_agent
+    held = Ragged.group(member[tally.assigned], len(own), tally.assigned).take(sets.members.index)
+    meeting = sets.members.row[held.row].astype(np.int64) * len(other) + partner[held.index]
+    meetings, which, present = np.unique(meeting, return_inverse=True, return_counts=True)
+    set_of = meetings // max(len(other), 1)
+    most, least = np.zeros(len(meetings)), np.where(present < sets.members.sizes[set_of], 0.0, np.inf)
+    np.maximum.at(most, which, tally.share[held.index])
+    np.minimum.at(least, which, tally.share[held.index])
+    uneven = np.flatnonzero(most - least > SHARE_NOISE)
+    if not len(uneven):
+        return Check.of(together.rule, True)
+    split, pairs = np.unique(set_of[uneven]), held.index[which == uneven[0]]
+    shares = dict.fromkeys(sets.members[split[0]].tolist(), 0.0)
+    shares.update(zip(member[pairs].tolist(), tally.share[pairs].tolist(), strict=True))
+    has, lacks = own.names[max(shares, key=shares.__getitem__)], own.names[min(shares, key=shares.__getitem__)]
+    shared = other.names[partner[pairs[0]]]
+    contrast = f"{has} has {shared} and {lacks} does not" if tally.whole else f"{has} has more of {shared} than {lacks}"
+    others = f"; so {'is' if len(split) == 2 else 'are'} {len(split) - 1:,} more" if len(split) > 1 else ""
+    witness = {"missed": len(split), "set": sets.label(split[0]), "has": has, "lacks": lacks, "partner": shared}
+    return Check.of(together.rule, False, f"{sets.label(split[0])} is split: {contrast}{others}", witness)
+
+
+def check_share_cap(tally: Tally, cap: ShareCap) -> Check:
+    over = tally.assigned[tally.share[tally.assigned] > cap.upper[tally.assigned] + SHARE_NOISE]
+    over = np.union1d(over, np.flatnonzero(cap.upper < 0))
+    if not len(over):
+        return Check.of(cap.rule, True)
+    detail, witness = _shares(tally, over)
+    return Check.of(cap.rule, False, f"above the cap: {detail}", witness)
+
+
+def check_shares(tally: Tally, fractions: bool) -> Check:
+    name, share = "shares are from 0 to 1" if fractions else "whole assignments", tally.share
+    in_range = tally.whole or (fractions and bool(np.all(share[tally.assigned] <= 1 + SHARE_NOISE)))
+    if in_range and np.count_nonzero(share) == len(tally.assigned):
+        return Check(name, None, True)
+    fine = (share >= -SHARE_NOISE) & (share <= 1 + SHARE_NOISE) if fractions else (share == 0) | (share == 1)
+    if fine.all():
+        return Check(name, None, True)
+    detail, witness = _shares(tally, np.flatnonzero(~fine))
+    return Check(name, None, False, detail if fractions else f"{detail}, and the model allows no fractions", witness)
+
+
+def _shares(tally: Tally, pairs: Ints) -> tuple[str, dict[str, object]]:
+    problem = tally.problem
+    named = [
+        (problem.agents.names[problem.pair_agent[pair]], problem.resources.names[problem.pair_resource[pair]], pair)
+        for pair in pairs[:MOST_WITNESSES]
+    ]
+    sentences = (f"{agent} has {words.number(tally.share[pair])} of {resource}" for agent, resource, pair in named)
+    listed = [{"agent": agent, "resource": resource} for agent, resource, _ in named]
+    return some(sentences, len(pairs), most=3), {"missed": len(pairs), "pairs": listed}

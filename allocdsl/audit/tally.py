@@ -1,0 +1,116 @@
+"""Counts and measures of one allocation, each with the rounding error that it may carry."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from allocdsl.ir import Allocation, Bools, Floats, Ints, Measure, Problem, Ragged, as_whole
+
+SHARE_NOISE = 1e-6  # a solver's error in a fractional share
+_DECIMAL_NOISE = 4e-10  # under half the last place of the longest short decimal
+_SUM_NOISE = 1e-9  # of the size of a sum whose terms are no short decimals
+_LAST_BITS = 4.5e-16
+
+
+@dataclass(frozen=True, eq=False)
+class Amounts:
+    """A number per row, NaN for null. A row may pass a bound by its `noise` and still meet it."""
+
+    values: Floats
+    noise: Floats
+
+    def misses(self, lower: Floats, upper: Floats) -> Floats:
+        """How far each row is outside its bounds."""
+        with np.errstate(invalid="ignore"):
+            distance = np.maximum(lower - self.values, self.values - upper)
+            return np.where(distance > self.noise + _LAST_BITS * np.abs(self.values), distance, 0.0)
+
+
+class Tally:
+    """Works from the assigned pairs, and adds whole numbers and short decimals exactly."""
+
+    def __init__(self, problem: Problem, allocation: Allocation) -> None:
+        self.problem, self.allocation = problem, allocation
+        self.share, self.assigned = allocation.share, allocation.assigned
+        self.whole = bool(np.all(self.share[self.assigned] == 1))
+        self._entries: dict[Ragged, tuple[Ints, Ints]] = {}
+
+    @cached_property
+    def _taken(self) -> Bools:
+        return self.share > 0
+
+    def entries(self, rows: Ragged) -> tuple[Ints, Ints]:
+        """The row and the pair of each entry of `rows` that is assigned."""
+        if rows not in self._entries:
+            self._entries[rows] = _marked(rows, self._taken)
+        return self._entries[rows]
+
+    def count(self, rows: Ragged, weight: Floats | None = None) -> Amounts:
+        row, pair = self.entries(rows)
+        if weight is None and self.whole:
+            counts = np.bincount(row, minlength=len(rows)).astype(np.float64)
+            return Amounts(counts, np.full(len(rows), _DECIMAL_NOISE))
+        values = np.ones(len(pair)) if weight is None else weight[pair]
+        return self._add(row, values, self.share[pair], len(rows))
+
+    def measure(self, measure: Measure) -> Amounts:
+        rows = measure.rows
+        if measure.is_utility and (self.problem.utility_cap or self.problem.value_function):
+            return self._worth_by_row(measure)
+        if measure.kind == "sum":
+            return self.count(rows, measure.values)
+        if measure.kind == "mean":
+            total, count = self.count(rows, measure.values), self.count(rows).values
+            count = np.where(count > 0, count, np.nan)
+            return Amounts(total.values / count, total.noise / count)
+        row, pair = self.entries(rows)
+        extreme = np.full(len(rows), np.nan)
+        (np.fmin if measure.kind == "min" else np.fmax).at(extreme, row, measure.values[pair])
+        return Amounts(extreme, np.minimum(_DECIMAL_NOISE, _SUM_NOISE * np.abs(extreme)))
+
+    def _worth_by_row(self, measure: Measure) -> Amounts:
+        """A row holds all of an agent's pairs or none, so her first pair stands for her."""
+        problem = self.problem
+        worth = self.count(problem.agent_pairs, measure.values).values
+        if problem.value_function is not None:
+            row, pair = self.entries(problem.agent_pairs)
+            bundles = Ragged.group(row, len(worth), problem.pair_resource[pair])
+            for agent, name in enumerate(problem.agents.names):
+                bundle = frozenset(problem.resources.names[each] for each in bundles[agent])
+                worth[agent] = problem.value_function.value(name, bundle)
+        if problem.utility_cap is not None:
+            worth = np.minimum(worth, problem.utility_cap.limit)
+        row, pair = _marked(measure.rows, np.diff(problem.pair_agent, prepend=-1) != 0)
+        return self._add(row, worth[problem.pair_agent[pair]], 1.0, len(measure.rows))
+
+    def _add(self, row: Ints, values: Floats, share: Floats | float, count: int) -> Amounts:
+        if self.whole and (decimals := as_whole(values)) is not None:
+            return Amounts(_add_exactly(row, *decimals, count), np.full(count, _DECIMAL_NOISE))
+        terms = values * share
+        noise = _SUM_NOISE * np.bincount(row, np.abs(terms), count)
+        if not self.whole:
+            largest = np.full(count, 0.0)
+            np.maximum.at(largest, row, np.abs(values))
+            noise = noise + SHARE_NOISE * largest
+        return Amounts(np.bincount(row, terms, count).astype(np.float64), noise)
+
+
+def totals(problem: Problem, measure: Measure, allocation: Allocation) -> Floats:
+    """The measure's value in each of its rows, NaN for null. Utility caps and value functions apply."""
+    return Tally(problem, allocation).measure(measure).values
+
+
+def _marked(rows: Ragged, marked: Bools) -> tuple[Ints, Ints]:
+    position = np.flatnonzero(marked[rows.index])
+    return np.repeat(np.arange(len(rows)), np.diff(np.searchsorted(position, rows.start))), rows.index[position]
+
+
+def _add_exactly(row: Ints, wholes: Ints, scale: int, count: int) -> Floats:
+    if np.abs(wholes).sum(dtype=np.float64) < 2.0**53:
+        return np.bincount(row, wholes, count) / scale
+    unbounded = np.zeros(count, dtype=object)
+    np.add.at(unbounded, row, wholes.astype(object))
+    return (unbounded / scale).astype(np.float64)

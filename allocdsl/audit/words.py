@@ -1,0 +1,40 @@
+"""Numbers and bounds as people read them."""
+
+from __future__ import annotations
+
+import math
+
+from allocdsl.ir import GoalValue
+
+_LONGEST_LIST = 12
+
+
+def number(value: float) -> str:
+    value = float(value)
+    return f"{int(value):,}" if value.is_integer() and abs(value) < 1e16 else f"{value:,.12g}"
+
+
+def plain(value: float) -> float:
+    """A JSON number: 3 rather than 3.0."""
+    value = float(value)
+    return int(value) if value.is_integer() and abs(value) < 2**53 else value
+
+
+def counted(count: float, noun: str, plural: str = "") -> str:
+    return f"{number(count)} {noun if count == 1 else plural or noun + 's'}"
+
+
+def goal_value(value: GoalValue) -> str:
+    if value is None:
+        return "null"
+    if not isinstance(value, list):
+        return number(value)
+    return "[" + ", ".join(map(number, value[:_LONGEST_LIST])) + (", ...]" if len(value) > _LONGEST_LIST else "]")
+
+
+def bounds(lower: float, upper: float) -> str:
+    if lower == upper:
+        return f"exactly {number(lower)}"
+    if math.isinf(lower):
+        return f"at most {number(upper)}"
+    return f"at least {number(lower)}" if math.isinf(upper) else f"{number(lower)} to {number(upper)}"
