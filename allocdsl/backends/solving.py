@@ -1,0 +1,154 @@
+"""The one way to call a solver. No solver's word is taken for a solution: each is checked against the program."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from allocdsl.backends.base import Abilities, Backend, Request
+from allocdsl.backends.registry import find
+from allocdsl.errors import BackendError
+from allocdsl.formulation.program import Program, Solution, Stop
+from allocdsl.ir import Floats
+from allocdsl.run import Run
+
+_TOLERANCE = 1e-5
+_OTHER_BACKEND = "try another back end; `allocdsl backends` lists them"
+
+
+def abilities(run: Run) -> Abilities:
+    """What the run's back end can do."""
+    return find(run.settings.backend).abilities
+
+
+def solve(
+    program: Program,
+    run: Run,
+    *,
+    seconds: float | None = None,
+    gap: float = 0.0,
+    absolute_gap: float = 1e-6,
+    start: Floats | None = None,
+    warm: Solution | None = None,
+    improved: Callable[[Floats], None] | None = None,
+    nodes: int | None = None,
+    algorithm: Literal["simplex", "primal", "interior"] | None = None,
+    duals: bool = False,
+    vertex: bool = False,
+    careful: bool = False,
+) -> Solution:
+    """Solve with the run's back end, in at most `seconds` of the time that the run has left.
+
+    Say `duals` or `vertex` if you rely on them. `warm` is the solution of an earlier LP, from which this one differs
+    in costs, bounds, or rows and columns added at the end. For the other hints, see Request.
+    Raises BackendError if the solver does not fit the program, or fails twice.
+    """
+    backend = find(run.settings.backend)
+    _check_fit(backend, program, duals, vertex)
+    seconds = run.remaining if seconds is None else min(seconds, run.remaining)
+    if (plain := _without_solver(program)) is not None:
+        return plain
+    if seconds <= 0:
+        return Solution("unknown", _why_stopped(run))
+    if backend.name not in run.backends_used:
+        run.backends_used.append(backend.name)
+
+    def pass_on(values: Floats) -> None:
+        if improved is not None and program.violation(values) <= _TOLERANCE:
+            improved(_rounded(program, values))
+
+    if start is not None:
+        start = np.concatenate([start, np.full(program.column_count - len(start), np.nan)])
+    request = Request(
+        *(seconds, run.interrupted.is_set, gap, absolute_gap, run.settings.seed, start),
+        *(None if warm is None else warm.basis, None if improved is None else pass_on, nodes, algorithm, careful),
+    )
+    deadline = time.monotonic() + seconds
+    try:
+        return _attempt(backend, program, request, run, duals)
+    except BackendError:
+        if (left := min(deadline - time.monotonic(), run.remaining)) <= 0:
+            return Solution("unknown", _why_stopped(run))
+    second = replace(request, seconds=left, start=None, basis=None, algorithm=None, careful=not careful)
+    return _attempt(backend, program, second, run, duals)
+
+
+def _check_fit(backend: Backend, program: Program, duals: bool, vertex: bool) -> None:
+    able, whole, curved = backend.abilities, program.is_mixed_integer, bool(program.concave)
+    for unfit, why in (
+        (whole and not able.integers, "it cannot keep variables whole"),
+        (curved and not able.concave, "it cannot take a concave objective"),
+        (curved and whole, "it cannot take a concave objective over whole numbers"),
+        (duals and not able.duals, "it gives no dual values"),
+        (vertex and not whole and not able.vertices, "its solutions are not vertices"),
+    ):
+        if unfit:
+            raise BackendError(f"back end {backend.name} does not fit this model: {why}", hint=_OTHER_BACKEND)
+
+
+def _without_solver(program: Program) -> Solution | None:
+    """Settles what solvers and their file formats stumble on: crossed bounds, empty rows, no columns."""
+    empty = np.bincount(program.rows.row, minlength=program.row_count) == 0
+    slack = 1e-9
+    lower = np.where(program.integer, np.ceil(program.lower - slack), program.lower)
+    if (
+        np.any(lower > program.upper + slack)
+        or np.any(program.row_lower > program.row_upper + slack)
+        or np.any(empty & ((program.row_lower > slack) | (program.row_upper < -slack)))
+    ):
+        return Solution("infeasible")
+    if program.column_count:
+        return None
+    nothing = np.zeros(0)
+    return Solution("optimal", "finished", nothing, program.offset, program.offset, np.zeros(len(empty)), nothing)
+
+
+def _attempt(backend: Backend, program: Program, request: Request, run: Run, duals: bool) -> Solution:
+    try:
+        found = backend.solve(program, request)
+    except BackendError as error:
+        raise BackendError(error.message, hint=error.hint or _OTHER_BACKEND) from error
+    except Exception as error:
+        raise BackendError(f"back end {backend.name} failed: {error!r}", hint=_OTHER_BACKEND) from error
+    stop = _why_stopped(run) if found.stop in ("time", "interrupt") else found.stop
+    if found.status in ("infeasible", "unbounded", "unknown"):
+        if stop != "finished":
+            return Solution("unknown", stop, bound=found.bound)
+        if found.status == "unknown":
+            raise BackendError(f"back end {backend.name} stopped with no answer and no reason", hint=_OTHER_BACKEND)
+        if found.status == "infeasible" and request.start is not None and program.violation(request.start) == 0:
+            raise BackendError(f"back end {backend.name} called a feasible program infeasible", hint=_OTHER_BACKEND)
+        return Solution(found.status)
+    if found.values is None or program.violation(found.values) > _TOLERANCE:
+        if stop != "finished":
+            return Solution("unknown", stop)
+        raise BackendError(f"back end {backend.name} gave a solution that breaks its program", hint=_OTHER_BACKEND)
+    values = _rounded(program, found.values)
+    objective = program.objective(values)
+    status: Literal["optimal", "feasible"] = (
+        "optimal" if (found.status, stop) == ("optimal", "finished") else "feasible"
+    )
+    bound, sign = found.bound, 1.0 if program.maximize else -1.0
+    if bound is None and status == "optimal":
+        allowed = max(request.absolute_gap, request.gap * abs(objective)) if program.is_mixed_integer else 0.0
+        bound = objective + sign * allowed
+    if bound is not None:
+        bound = sign * max(sign * bound, sign * objective)
+    prices = found.duals if status == "optimal" and not program.is_mixed_integer else None
+    if duals and status == "optimal" and not program.is_mixed_integer and prices is None:
+        raise BackendError(f"back end {backend.name} gave no dual values", hint=_OTHER_BACKEND)
+    reduced = None if prices is None else program.cost - program.rows.combined(prices, program.column_count)
+    return Solution(status, stop, values, objective, bound, prices, reduced, found.basis)
+
+
+def _rounded(program: Program, values: Floats) -> Floats:
+    values = np.clip(values, program.lower, program.upper)
+    return np.where(program.integer, np.rint(values), values) + 0.0
+
+
+def _why_stopped(run: Run) -> Stop:
+    return "interrupt" if run.interrupted.is_set() else "time"

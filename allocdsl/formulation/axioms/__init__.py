@@ -1,0 +1,38 @@
+"""Axioms as rows. Each module here has two functions:
+
+refusal(problem, axiom) -> str | None       why it cannot be rows in this model, as a clause; cheap
+add(model, axiom) -> LazyRule | None        adds columns and rows to a Formulation that has its quotas already
+
+The rows must keep every allocation that meets the axiom. If they also let others through, `add` returns a LazyRule.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from importlib import import_module
+from typing import TypeAlias
+
+from allocdsl.formulation.model import Formulation
+from allocdsl.formulation.program import Program, Solution
+from allocdsl.ir import Allocation, Axiom, Problem
+
+Solve: TypeAlias = Callable[[Program], Solution]  # the run's back end, with the time that is left
+
+# Judges a candidate that meets all rows so far. True: it meets the axiom. False: it does not, and the rule has added
+# rows (and perhaps columns) to the given model that cut it off. None: time ran out before that was known.
+# The model is the one given to `add` or a later copy of it, so a rule keeps no columns that it added lazily.
+LazyRule: TypeAlias = Callable[[Formulation, Allocation, Solve], bool | None]
+
+_MODULES = {"satisfactory": "reserves", "stable": "stable"}
+
+
+def refusal(problem: Problem, axiom: Axiom) -> str | None:
+    return import_module(_module(axiom)).refusal(problem, axiom)
+
+
+def add(model: Formulation, axiom: Axiom) -> LazyRule | None:
+    return import_module(_module(axiom)).add(model, axiom)
+
+
+def _module(axiom: Axiom) -> str:
+    return f"{__name__}.{_MODULES.get(axiom.name, 'envy')}"

@@ -1,0 +1,100 @@
+"""A Problem's program while it is being built."""
+
+from __future__ import annotations
+
+from typing import Literal, Self, TypeAlias
+
+import numpy as np
+
+from allocdsl.formulation.builder import Builder
+from allocdsl.formulation.linear import Linear, Numbers, spread
+from allocdsl.formulation.scaling import ceil, floor, scaled
+from allocdsl.ir import Allocation, Floats, Ints, Problem, Rule
+
+# How an expression is used: only ever pushed "up" (maximized, or kept above a bound), only "down", or "both".
+Push: TypeAlias = Literal["up", "down", "both"]
+
+LEAST_SHARE = 1e-9
+
+
+class Formulation(Builder):
+    """A builder whose column p is the share of pair p, so that `Linear.sums(rows, values)` totals any IR rows."""
+
+    def __init__(self, problem: Problem, relaxed: bool = False) -> None:
+        super().__init__()
+        self.problem = problem
+        self.relaxed = relaxed  # whether shares may be fractions
+        self.pairs = self.add_columns(problem.pair_count, upper=1.0, integer=not relaxed)
+        self.seats: Ints | None = None  # each resource's column of added seats, where capacities may rise
+        self.origins: list[tuple[int, Rule]] = []  # each rule, after the index of its first row
+        self._most_pairs = problem.member_bounds("agent")[1]
+
+    def copy(self) -> Self:
+        twin = super().copy()
+        twin.origins = list(self.origins)
+        return twin
+
+    def begin(self, rule: Rule) -> None:
+        """Say that the rows from here on come from this rule."""
+        self.origins.append((self.row_count, rule))
+
+    def require(self, rows: Linear, lower: Numbers = -np.inf, upper: Numbers = np.inf) -> None:
+        """`add_rows` for rows that hold data: decimals become whole numbers, and bounds are rounded inward."""
+        lower, upper = spread(lower, len(rows)) - rows.constant, spread(upper, len(rows)) - rows.constant
+        bounded = np.isfinite(lower) | np.isfinite(upper)
+        if not bounded.any():
+            return
+        rows = Linear(rows.row, rows.column, rows.value, np.zeros(len(rows)))
+        units = scaled(rows if bounded.all() else rows[bounded], self.integer)
+        lower, upper = lower[bounded] * units.scale, upper[bounded] * units.scale
+        self.add_rows(units.rows, *((ceil(lower), floor(upper)) if units.whole else (lower, upper)))
+
+    def extent(self, rows: Linear) -> tuple[Floats, Floats]:
+        """The least and the most that each expression can be, by its columns' bounds and the agents' quotas."""
+        rows = rows.merged()
+        least, most = super().extent(rows)
+        return np.maximum(least, -self._most(-rows)), np.minimum(most, self._most(rows))
+
+    def _most(self, rows: Linear) -> Floats:
+        """An upper bound in which each agent has only as many of her best pairs as she may get."""
+        is_pair = rows.column < len(self.pairs)
+        others = Linear(rows.row[~is_pair], rows.column[~is_pair], rows.value[~is_pair], rows.constant)
+        gain = np.flatnonzero(is_pair & (rows.value > 0) & (self.upper[rows.column] > 0))
+        agent = self.problem.pair_agent[rows.column[gain]]
+        key = rows.row[gain] * len(self.problem.agents) + agent  # ascending, as entries and pairs are sorted
+        value = rows.value[gain][np.lexsort((-rows.value[gain], key))]
+        taken = np.clip(self._most_pairs[agent] - (np.arange(len(key)) - np.searchsorted(key, key)), 0.0, 1.0)
+        return super().extent(others)[1] + np.bincount(rows.row[gain], value * taken, len(rows))
+
+    def agent_utility(self, push: Push = "both") -> Linear:
+        """Each agent's total utility, after `cap utility at`. A cap adds columns, so call this once for each use."""
+        problem = self.problem
+        total = Linear.sums(problem.agent_pairs, problem.utility)
+        return total if problem.utility_cap is None else self.capped(total, problem.utility_cap.limit, push)
+
+    def capped(self, total: Linear, limit: Floats, push: Push = "both") -> Linear:
+        """The lesser of each expression and its limit."""
+        least, most = self.extent(total)
+        over = np.flatnonzero(most > limit)
+        if not len(over):
+            return total
+        least, most, limit = least[over], most[over], limit[over]
+        units = scaled(Linear.stack([total[over], Linear.constants(limit)]), self.integer)
+        lowest, highest = np.minimum(least, limit) * units.scale, limit * units.scale
+        if units.whole:
+            lowest, highest = np.rint(lowest), np.rint(highest)
+        counted = Linear.of(self.add_columns(len(over), lowest, highest, units.whole), 1 / units.scale)
+        self.require(total[over] - counted, lower=0.0)
+        if push != "up":
+            full = self.add_binaries(len(over))
+            self.require(counted - total[over] + full * (most - limit), lower=0.0)
+            self.require(counted + (1 - full) * np.maximum(limit - least, 0.0), lower=limit)
+        under = np.ones(len(total))
+        under[over] = 0.0
+        return total * under + counted.grouped(over, len(total))
+
+    def allocation(self, values: Floats) -> Allocation:
+        """The allocation in a solution of this model."""
+        share = np.clip(values[: len(self.pairs)], 0.0, 1.0)
+        whole = np.rint(share) + 0.0
+        return Allocation(np.where(np.abs(share - whole) < LEAST_SHARE, whole, share) if self.relaxed else whole)

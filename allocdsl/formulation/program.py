@@ -1,0 +1,119 @@
+"""A mathematical program as arrays, the same for every back end, and what a solver makes of it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from allocdsl.formulation.linear import Linear, Numbers, spread
+from allocdsl.ir import Bools, Curve, Floats, Ints
+
+SolutionStatus: TypeAlias = Literal["optimal", "feasible", "infeasible", "unbounded", "unknown"]
+Stop: TypeAlias = Literal["finished", "time", "interrupt", "effort"]
+
+
+@dataclass(frozen=True, eq=False)
+class Concave:
+    """A part of a maximized objective: the sum of `weight * f(x[column])`.
+
+    f is the logarithm; or x^exponent, negated for a negative exponent; or the curve.
+    """
+
+    kind: Literal["log", "power", "curve"]
+    columns: Ints
+    weight: Floats
+    exponent: float = 1.0
+    curve: Curve | None = None
+
+    def tangent(self, total: Floats) -> tuple[Floats, Floats]:
+        """f and its slope at each total, either of which may be infinite."""
+        if self.curve is not None:
+            return self.curve.tangent(total)
+        total = np.maximum(total, 0.0)
+        with np.errstate(all="ignore"):
+            if self.kind == "log":
+                return np.log(total), 1 / total
+            return np.sign(self.exponent) * total**self.exponent, abs(self.exponent) * total ** (self.exponent - 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Maximize or minimize `cost @ x + offset`, for `lower <= x <= upper` and `row_lower <= rows(x) <= row_upper`.
+
+    A missing bound is infinite. `rows` is merged and has no constants. Vary a program with `dataclasses.replace`.
+    """
+
+    cost: Floats
+    lower: Floats
+    upper: Floats
+    integer: Bools
+    rows: Linear
+    row_lower: Floats
+    row_upper: Floats
+    maximize: bool = True
+    offset: float = 0.0
+    concave: tuple[Concave, ...] = ()
+
+    @property
+    def column_count(self) -> int:
+        return len(self.cost)
+
+    @property
+    def row_count(self) -> int:
+        return len(self.row_lower)
+
+    @property
+    def is_mixed_integer(self) -> bool:
+        return bool(self.integer.any())
+
+    def relaxed(self) -> Program:
+        return replace(self, integer=np.zeros(self.column_count, dtype=bool))
+
+    def with_rows(self, rows: Linear, lower: Numbers = -np.inf, upper: Numbers = np.inf) -> Program:
+        """The same program with more rows at the end."""
+        added = replace(rows.merged(), constant=np.zeros(len(rows)))
+        return replace(
+            self,
+            rows=Linear.stack([self.rows, added]),
+            row_lower=np.concatenate([self.row_lower, spread(lower, len(rows)) - rows.constant]),
+            row_upper=np.concatenate([self.row_upper, spread(upper, len(rows)) - rows.constant]),
+        )
+
+    def objective(self, values: Floats) -> float:
+        curved = sum(float(term.weight @ term.tangent(values[term.columns])[0]) for term in self.concave)
+        return float(self.cost @ values) + self.offset + curved
+
+    def violation(self, values: Floats) -> float:
+        """The most by which `values` miss a bound, a row or a whole number, relative to the size of what is added."""
+        if len(values) != self.column_count or not np.all(np.isfinite(values)):
+            return np.inf
+        terms = self.rows.value * values[self.rows.column]
+        activity, size = self.rows.row_sums(terms), np.maximum(self.rows.row_sums(np.abs(terms)), 1.0)
+        np.maximum.at(size, self.rows.row, np.abs(self.rows.value))
+        misses = (
+            np.maximum(self.row_lower - activity, activity - self.row_upper) / size,
+            np.maximum(self.lower - values, values - self.upper) / np.maximum(np.abs(values), 1.0),
+            np.abs(values - np.rint(values))[self.integer],
+        )
+        return max(float(miss.max(initial=0.0)) for miss in misses)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """What is known of a program (`status`), apart from why the solver stopped (`stop`).
+
+    "optimal" is to the gap that was asked for. `values` is there exactly when the status is "optimal" or "feasible".
+    """
+
+    status: SolutionStatus
+    stop: Stop = "finished"
+    values: Floats | None = None  # integer columns are exactly whole
+    objective: float | None = None
+    bound: float | None = None  # no solution is better; None if none is known
+    # For an optimal LP. A row's dual is the rate at which the objective, as the program states it, grows with the
+    # row's binding bound: at least 0 for a capacity when maximizing. `reduced` is cost less duals times rows.
+    duals: Floats | None = None
+    reduced: Floats | None = None
+    basis: object = None  # the back end's own, for a warm start

@@ -1,0 +1,88 @@
+"""Quotas as rows."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from allocdsl.formulation.linear import Linear
+from allocdsl.formulation.model import Formulation
+from allocdsl.formulation.scaling import ceil, floor, scaled
+from allocdsl.ir import Bools, Floats, Problem, Quota
+
+
+def formulate_quotas(problem: Problem, relaxed: bool = False, seats: bool = False) -> Formulation:
+    """The hard quotas alone. With `seats`, each capacity rises by its resource's column in `model.seats`."""
+    model = Formulation(problem, relaxed)
+    if seats:
+        spare = np.maximum(problem.resource_pairs.sizes - floor(problem.member_bounds("resource")[1]), 0.0)
+        model.seats = model.add_columns(len(problem.resources), upper=spare, integer=not relaxed)
+    for quota in problem.quotas:
+        if not quota.soft:
+            model.begin(quota.rule)
+            _add_quota(model, quota)
+    return model
+
+
+def violation(model: Formulation, quota: Quota) -> Linear:
+    """An expression that is at least the soft quota's violation, and equal to it when minimized."""
+    count = Linear.sums(quota.rows, quota.weight)
+    short, short_rows = _margin(quota, count, quota.lower, quota.lower_percent)
+    over, over_rows = _margin(quota, count, quota.upper, quota.upper_percent)
+    misses = [(-short, short_rows), (over, over_rows)]
+    units = scaled(Linear.stack([count, *(miss[rows] for miss, rows in misses)]), model.integer)
+    distance = Linear.of(model.add_columns(len(count), integer=units.whole), 1 / units.scale)
+    if quota.or_none:
+        none = model.add_binaries(len(count))
+        misses = [(miss - none * _reach(model, miss), rows) for miss, rows in misses]
+        misses += [(miss - (1 - none) * _reach(model, miss), np.ones(len(count), bool)) for miss in (count, -count)]
+    for miss, rows in misses:
+        model.require((distance - miss)[rows], lower=0.0)
+    return distance.sum()
+
+
+def _add_quota(model: Formulation, quota: Quota) -> None:
+    count = Linear.sums(quota.rows, quota.weight)
+    if model.seats is not None and quota.is_capacity:
+        model.require(count, lower=np.where(quota.lower > 0, quota.lower, -np.inf))
+        model.require(count - Linear.of(model.seats[quota.first.members.index]), upper=quota.upper)
+        return
+    if quota.or_none:
+        _add_or_none(model, quota, count)
+        return
+    lower = np.full(len(count), -np.inf) if quota.lower_percent else quota.lower
+    upper = np.full(len(count), np.inf) if quota.upper_percent else quota.upper
+    model.require(count, lower if quota.weight is not None else np.where(lower > 0, lower, -np.inf), upper)
+    if quota.lower_percent:
+        margin, rows = _margin(quota, count, quota.lower, True)
+        model.require(margin[rows], lower=0.0)
+    if quota.upper_percent:
+        margin, rows = _margin(quota, count, quota.upper, True)
+        model.require(margin[rows], upper=0.0)
+
+
+def _add_or_none(model: Formulation, quota: Quota, count: Linear) -> None:
+    least, most = model.extent(count)
+    lower, upper = quota.lower, quota.upper
+    if quota.weight is None and not model.relaxed:
+        lower, upper = lower if quota.lower_percent else ceil(lower), upper if quota.upper_percent else floor(upper)
+    running = model.add_binaries(len(count))
+    model.require(count - running * (least if quota.lower_percent else np.clip(lower, least, most + 1)), lower=0.0)
+    model.require(count - running * (most if quota.upper_percent else np.clip(upper, least - 1, most)), upper=0.0)
+    for sign, bound, percent in ((-1.0, lower, quota.lower_percent), (1.0, upper, quota.upper_percent)):
+        if percent:
+            margin, rows = _margin(quota, count, bound, True)
+            model.require((sign * margin - (1 - running) * _reach(model, sign * margin))[rows], upper=0.0)
+
+
+def _margin(quota: Quota, count: Linear, bound: Floats, percent: bool) -> tuple[Linear, Bools]:
+    """Each row's count less its bound, and the rows that have such a bound."""
+    rows = np.isfinite(bound)
+    bound = np.where(rows, bound, 0.0)
+    if not percent:
+        return count - bound, rows
+    whole = Linear.sums(quota.totals, quota.weight)[np.arange(len(count)) // max(quota.width, 1)]
+    return count - whole * (bound / 100), rows
+
+
+def _reach(model: Formulation, rows: Linear) -> Floats:
+    return np.maximum(model.extent(rows)[1], 0.0)
