@@ -95,7 +95,7 @@ class Tally:
             largest = np.full(count, 0.0)
             np.maximum.at(largest, row, np.abs(values))
             noise = noise + SHARE_NOISE * largest
-        return Amounts(np.bincount(row, terms, count).astype(np.float64), noise)
+        return Amounts(np.bincount(row, terms, count).astype(np.float64), noise.astype(np.float64))
 
 
 def totals(problem: Problem, measure: Measure, allocation: Allocation) -> Floats:
