@@ -65,12 +65,13 @@ def _check_requirements(tally: Tally, certificate: Certificate) -> list[Check]:
     checks = list(family_checks(problem, tally.allocation, certificate))
     answered = {(check.rule, check.line) for check in checks}
     slack = proven_slack(problem, tally.allocation, certificate)
+    drawn = tally.whole and "lottery" in certificate  # a cap on shares then bears on the chances, not on the draw
     for position, requirement in enumerate(problem.requirements):
         if isinstance(requirement, Threshold):
             checks.append(check_threshold(tally, requirement, slack.get(position)))
         elif isinstance(requirement, Together):
             checks.append(check_together(tally, requirement))
-        elif isinstance(requirement, ShareCap):
+        elif isinstance(requirement, ShareCap) and not drawn:
             checks.append(check_share_cap(tally, requirement))
         elif (requirement.rule.name, requirement.rule.line) not in answered:
             checks.append(Check.of(requirement.rule, None, "not established"))
