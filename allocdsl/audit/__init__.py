@@ -46,12 +46,16 @@ def audit(
     tally = Tally(problem, allocation)
     added, unused = added_seats(tally)
     checks = [check_quota(tally, quota) for quota in problem.quotas]
-    checks += check_seats(problem, added, unused)
     checks.append(check_shares(tally, shares or problem.allow.fractions is not None))
     if not isinstance(certificate, Mapping):
         checks.append(Check("the certificate", None, False, "it is malformed: it must map names to values"))
         certificate = {}
     checks += _check_requirements(tally, certificate)
+    passed = {(check.rule, check.line) for check in checks if check.holds}
+    failed = {(check.rule, check.line) for check in checks if check.holds is False}
+    for seats in check_seats(problem, added, unused):
+        if (seats.rule, seats.line) not in (passed | failed if seats.holds else failed):
+            checks.append(seats)
     values = tuple(score(tally, goal)[0] for goal in problem.goals)
     allow = problem.allow
     relaxed = allow.slack is not None or (bool(added) and allow.extra_seats is not None and allow.seat_limit is None)

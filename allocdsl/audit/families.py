@@ -16,6 +16,8 @@ def family_checks(problem: Problem, allocation: Allocation, certificate: Certifi
     needed = {_AXIOM_FAMILY.get(each.name, "envy") for each in problem.requirements if isinstance(each, Axiom)}
     if any(isinstance(each, Proportional) for each in problem.requirements):
         needed.add("groups")
+    if problem.allow.transfers is not None:
+        needed.add("reserves")
     for family in _FAMILIES:
         if family not in needed and family not in certificate:
             continue
