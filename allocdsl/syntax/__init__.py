@@ -1,1 +1,5 @@
 """Text -> tree, with a place on every node."""
+
+from allocdsl.syntax.parser import parse
+
+__all__ = ["parse"]

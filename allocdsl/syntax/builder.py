@@ -1,0 +1,293 @@
+"""Lark's tree of one statement -> ours. Each method is named after a rule of the grammar, and gets its children."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Any, cast
+
+from lark import Token, Tree
+
+from allocdsl.errors import ParseError, Place
+from allocdsl.ir import Rule, SideName
+from allocdsl.syntax import tree
+from allocdsl.syntax.lines import ModelText
+from allocdsl.syntax.tree import Amount, Expression, Name, Operation, Selector, Source
+
+Bounds = tuple[Amount | None, Amount | None]
+
+
+class Builder:
+    """Not a Lark Transformer, which would wrap our errors in its own."""
+
+    def __init__(self, model: ModelText, offset: int, wording: str, place: Place) -> None:
+        self._model, self._offset = model, offset
+        self._rule = Rule(wording, place)
+        self._span = (0, 0)  # of the node being built
+
+    def build(self, node: Any) -> Any:
+        if not isinstance(node, Tree):
+            return node
+        children = [self.build(child) for child in node.children]
+        self._span = (self._offset + node.meta.start_pos, self._offset + node.meta.end_pos)
+        return getattr(self, node.data)(*children)
+
+    @property
+    def _here(self) -> Place:
+        return self._model.place(*self._span)
+
+    def _place(self, token: Token) -> Place:
+        start = self._offset + cast(int, token.start_pos)
+        return self._model.place(start, start + len(token))
+
+    def _gather(self, *children: Any) -> tuple[Any, ...]:
+        return children
+
+    names = keys = selectors = arguments = between = _gather
+
+    def name(self, token: Token) -> Name:
+        if token[0] == '"':
+            return Name(token[1:-1].replace('""', '"'), self._place(token), quoted=True)
+        quoted = token[0] in "“”„"
+        return Name(token[1:-1] if quoted else str(token), self._place(token), quoted)
+
+    label = verb = profile = name
+
+    def side(self, token: Token) -> SideName:
+        return "agent" if token.startswith("agent") else "resource"
+
+    member = side
+
+    # Data
+
+    def literal(self, *parts: Any) -> Name:
+        return parts[0] if len(parts) == 1 else Name("-" + parts[1], self._here)
+
+    def param(self, name: Name, value: Name) -> tree.Param:
+        is_number = not value.quoted and value.text[0] in "-.0123456789"
+        return tree.Param(self._rule, name, _finite(value.text, value.place) if is_number else value.text)
+
+    def option(self, word: Token, *values: Name) -> tree.Option:
+        return tree.Option(self.name(word), values)
+
+    def source(self, token: Token, *options: tree.Option) -> Source:
+        if token.type == "BLOCK":
+            return Source("block", token[1:-1], options, replace(self._place(token), width=1))
+        name = self.name(token)
+        return Source("path" if name.quoted else "table", name.text, options, name.place)
+
+    def members(self, side: SideName, given: Source | tuple[Name, ...]) -> tree.Members:
+        if isinstance(given, Source):
+            return tree.Members(self._rule, side, (), given)
+        return tree.Members(self._rule, side, given, None)
+
+    def pair_table(self, role: Token, *rest: Any) -> tree.PairTable:
+        attribute = rest[1] if len(rest) == 3 else None
+        return tree.PairTable(self._rule, cast(Any, str(role)), rest[-1], len(rest) > 1, attribute)
+
+    def utility_formula(self, value: Expression) -> tree.UtilityFormula:
+        return tree.UtilityFormula(self._rule, value)
+
+    def key(self, by: Expression, direction: Token | None) -> tree.Key:
+        return tree.Key(by, direction == "desc")
+
+    def lottery(self, _: Token, each: Token | None) -> tree.Key:
+        return tree.Key("each" if each else "once")
+
+    def preferences_by(self, keys: tuple[tree.Key, ...]) -> tree.Ordering:
+        return tree.Ordering(self._rule, "preferences", None, keys)
+
+    def priorities_by(self, at: Selector | None, keys: tuple[tree.Key, ...]) -> tree.Ordering:
+        return tree.Ordering(self._rule, "priorities", at, keys)
+
+    def eligible(self, at: Selector | None, condition: Expression) -> tree.Eligible:
+        return tree.Eligible(self._rule, at, condition)
+
+    def cap_utility(self, limit: Expression) -> tree.CapUtility:
+        return tree.CapUtility(self._rule, limit)
+
+    # Groups
+
+    def listed_group(self, name: Name, side: SideName, names: tuple[Name, ...] | None) -> tree.Group:
+        return tree.Group(self._rule, name, side, names or (), None)
+
+    def filtered_group(self, name: Name, side: SideName, condition: Expression) -> tree.Group:
+        return tree.Group(self._rule, name, side, (), condition)
+
+    def family(
+        self, name: Name, side: SideName, column: Name, split: Name | None, source: Source | None
+    ) -> tree.Family:
+        return tree.Family(self._rule, name, side, column, split, source)
+
+    def each_member(self, side: SideName, group: Name | None) -> Selector:
+        return Selector("each", side, group, self._here)
+
+    def each_group(self, family: Name) -> Selector:
+        return Selector("family", None, family, self._here)
+
+    def whole_side(self, side: SideName) -> Selector:
+        return Selector("all", side, None, self._here)
+
+    def one_member(self, side: SideName, name: Name) -> Selector:
+        return Selector("member", side, name, self._here)
+
+    def named(self, name: Name) -> Selector:
+        return Selector("named", None, name, self._here)
+
+    # Quotas
+
+    def amount(self, value: Expression, percent: Token | None) -> Amount:
+        return Amount(value, percent is not None)
+
+    def exactly(self, amount: Amount) -> Bounds:
+        return amount, amount
+
+    def at_most(self, amount: Amount) -> Bounds:
+        return None, amount
+
+    def at_least(self, amount: Amount) -> Bounds:
+        return amount, None
+
+    def quota(
+        self,
+        soft: Token | None,
+        label: Name | None,
+        first: Selector,
+        verb: Name,
+        bounds: Bounds,
+        second: Selector | None,
+        weight: Expression | None,
+        or_none: Token | None,
+    ) -> tree.Quota:
+        return tree.Quota(self._labelled(label), bool(soft), first, verb, *bounds, second, weight, bool(or_none))
+
+    def _labelled(self, label: Name | None) -> Rule:
+        return replace(self._rule, label=label.text) if label else self._rule
+
+    # Goals
+
+    def sense(self, token: Token) -> bool:
+        return token == "maximize"
+
+    def aggregate(self, word: Token, *bracketed: Any) -> tuple[Name, Expression | None]:
+        return self.name(word), bracketed[1] if bracketed else None
+
+    fair = aggregate
+
+    def measure(self, aggregate: tuple[Name, Expression | None], selector: Selector | None) -> tree.Measure:
+        kind, of = aggregate
+        return tree.Measure(cast(Any, kind.text), of, selector, self._model.wording(*self._span), self._here)
+
+    def measure_goal(self, maximize: bool, measure: tree.Measure) -> tree.MeasureGoal:
+        return tree.MeasureGoal(self._rule, maximize, measure)
+
+    def fair_goal(
+        self,
+        maximize: bool,
+        fair: tuple[Name, Expression | None],
+        measure: tree.Measure | None,
+        over: tuple[Selector, ...],
+        weight: Expression | None,
+    ) -> tree.FairGoal:
+        return tree.FairGoal(self._rule, maximize, *fair, measure, over, weight)
+
+    def profile_goal(self, maximize: bool, profile: Name) -> tree.ProfileGoal:
+        return tree.ProfileGoal(self._rule, maximize, profile)
+
+    def violation_goal(self, maximize: bool, label: Name) -> tree.ViolationGoal:
+        return tree.ViolationGoal(self._rule, maximize, label)
+
+    def changes_goal(self, maximize: bool, source: Source) -> tree.ChangesGoal:
+        return tree.ChangesGoal(self._rule, maximize, source)
+
+    # Requirements and allowances
+
+    def requirement(self, label: Name | None, demand: tree.Requirement) -> tree.Requirement:
+        return demand._replace(rule=self._labelled(label))
+
+    def threshold(self, measure: tree.Measure, comparison: Token, value: Expression) -> tree.Threshold:
+        if comparison not in (">=", "<=", "=="):
+            raise ParseError(f'a requirement cannot use "{comparison}"', self._place(comparison), "use >=, <= or ==")
+        return tree.Threshold(self._rule, measure, str(comparison), value)
+
+    def together(self, selector: Selector) -> tree.Together:
+        return tree.Together(self._rule, selector)
+
+    def signature(self, *counts: Expression) -> tree.Signature:
+        return tree.Signature(self._rule, counts)
+
+    def proportional(self, over: tuple[Selector, ...]) -> tree.Proportional:
+        return tree.Proportional(self._rule, over)
+
+    def share_cap(self, comparison: Token, limit: Expression) -> tree.ShareCap:
+        if comparison != "<=":
+            raise ParseError("a share can only be capped", self._place(comparison), "write: require share <= 0.5")
+        return tree.ShareCap(self._rule, limit)
+
+    def axiom(self, token: Token) -> tree.Axiom:
+        return tree.Axiom(self._rule, cast(Any, str(token)))
+
+    def demand(self, axiom: tree.Axiom) -> tree.Axiom:
+        return axiom
+
+    def allow(self, _: Token, what: Token, *rest: Any) -> tree.Allow:
+        if what == "poor" and rest[0] != "1":
+            raise ParseError("the poor are one in K", self._place(rest[0]), "write it as 1/K, such as: allow poor 1/10")
+        return tree.Allow(self._rule, cast(Any, str(what)), rest[-1] if rest else None)
+
+    # Expressions
+
+    def conditional(self, *args: Expression) -> Operation:
+        return Operation("if", args, self._here)
+
+    def disjunction(self, *args: Expression) -> Operation:
+        return Operation("or", args, self._here)
+
+    def conjunction(self, *args: Expression) -> Operation:
+        return Operation("and", args, self._here)
+
+    def opposite(self, arg: Expression) -> Operation:
+        return Operation("not", (arg,), self._here)
+
+    def negative(self, arg: Expression) -> Operation:
+        return Operation("neg", (arg,), self._here)
+
+    def comparison(self, left: Expression, op: Token, right: Expression) -> Operation:
+        return Operation(str(op), (left, right), self._here)
+
+    product = comparison
+
+    def sum(self, first: Expression, *rest: Any) -> Operation:
+        """One flat sum, so that a long one does not count as deep."""
+        signed = zip(rest[::2], rest[1::2], strict=True)
+        terms = (term if sign == "+" else Operation("neg", (term,), term.place) for sign, term in signed)
+        return Operation("+", (first, *terms), self._here)
+
+    def in_list(self, value: Expression, negated: Token | None, options: tuple[Expression, ...]) -> Operation:
+        test = Operation("in", (value, *options), self._here)
+        return self.opposite(test) if negated else test
+
+    def in_group(self, member: Expression, negated: Token | None, group: Name) -> Expression:
+        test = tree.Membership(member, group, self._here)
+        return self.opposite(test) if negated else test
+
+    def number(self, token: Token) -> tree.Number:
+        return tree.Number(_finite(token, self._here), self._here)
+
+    def text(self, token: Token) -> tree.Text:
+        return tree.Text(self.name(token).text, self._here)
+
+    def bare(self, token: Token) -> tree.Reference:
+        return tree.Reference(None, self.name(token), self._here)
+
+    def qualified(self, owner: Token, name: Name) -> tree.Reference:
+        return tree.Reference(self.name(owner), name, self._here)
+
+    def call(self, function: Token, args: tuple[Expression, ...]) -> tree.Call:
+        return tree.Call(self.name(function), args, self._here)
+
+
+def _finite(text: str, place: Place) -> float:
+    if not math.isfinite(number := float(text)):
+        raise ParseError("this number is too large", place, "for no limit, leave the bound out")
+    return number
