@@ -1,5 +1,19 @@
-"""Minimum-cost flow, for quotas that nest."""
+"""Minimum-cost flow, for quotas that nest.
 
+counts -> nesting -> network -> solver -> face -> method. All but the last serve explanations and lotteries too.
+"""
+
+from allocdsl.ir import Feature
 from allocdsl.methods.base import Method
 
-METHODS: tuple[Method, ...] = ()
+_RULES: tuple[Feature, ...] = ("side quota", "threshold", "signature", "share cap", "fractions")
+_GOALS: tuple[Feature, ...] = ("sum goal", "mean goal", "min goal", "max goal", "profile", "changes", "second goal")
+
+METHODS: tuple[Method, ...] = (
+    Method(
+        "flow",
+        "allocdsl.methods.flow.method",
+        "the quotas nest on both sides, and each goal is a total, a rank profile or a worst value",
+        honours=frozenset((*_RULES, *_GOALS)),
+    ),
+)

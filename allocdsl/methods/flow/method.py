@@ -1,0 +1,186 @@
+"""Minimum-cost flow.
+
+Fits when the rules only count pairs and nest on two sides, and each goal is a sum, a mean, changes, a rank profile or
+a worst value. The constraints are then totally unimodular, so the flow is optimal: exactly for whole numbers and short
+decimals, and otherwise within a bound that is proven and inside the gap.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from allocdsl.errors import some
+from allocdsl.ir import (
+    Allocation,
+    ChangesGoal,
+    Floats,
+    Goal,
+    GoalValue,
+    Ints,
+    MeasureGoal,
+    Outcome,
+    Problem,
+    ProfileGoal,
+    Status,
+    as_whole,
+)
+from allocdsl.methods.base import Declined
+from allocdsl.methods.flow.counts import Counting, cited
+from allocdsl.methods.flow.face import COST_BITS, Face, Infeasible, OutOfTime
+from allocdsl.methods.flow.network import Network, crossing
+from allocdsl.run import Run
+
+_DEFAULT_GAP = 1e-6
+_NOISE = 1e-13  # values that arithmetic leaves this close, such as 1/3 + 1/6 and 1/2, are a tie for the next goal
+_NEGLIGIBLE = 1e-12  # of a goal's value
+_SMALL = 50_000  # pairs, up to which the gap is not worth using
+_GUARANTEE = "The quotas nest on both sides, so a minimum-cost flow is optimal for each goal in turn."
+
+
+@dataclass(frozen=True, eq=False)
+class _Inexact:
+    """A goal on values that are no short decimals: no allocation costs less than these shares do, less the error."""
+
+    cost: Floats
+    share: Floats
+    error: float
+
+    def shortfall(self, share: Floats) -> float:
+        moved = np.flatnonzero(share != self.share)
+        return max(0.0, math.fsum(self.cost[moved] * (share - self.share)[moved]) + self.error)
+
+
+def fits(problem: Problem) -> str | None:
+    for goal in problem.goals:
+        if isinstance(goal, MeasureGoal) and goal.measure.kind == ("max" if goal.maximize else "min"):
+            return f"{cited(goal.rule)} is about the best single pair, and a flow can only improve the worst"
+    counting = Counting.of(problem)
+    if counting.others:
+        return f"{cited(counting.others[0].rule)} does more than count pairs"
+    plain = not problem.requirements and all(quota.per_member for quota in problem.quotas)
+    if (plain and problem.allow.fractions is None) or Network.build(problem, counting) is not None:
+        return None
+    if blamed := crossing(counting.counts, problem.pair_count):
+        return some((cited(count.source.rule) for count in blamed), len(blamed), 3) + " cannot nest with the rest"
+    return "its bounds are not all short decimals or simple fractions"
+
+
+def run(problem: Problem, run: Run) -> Outcome:
+    network = Network.build(problem)
+    if network is None:
+        raise Declined("the quotas overlap too much to be sorted into two sides")
+    try:
+        outcome = _solve(problem, network, run, _NOISE) or _solve(problem, network, run, 0.0)
+    except Infeasible:
+        return Outcome("infeasible", guarantee="The quotas nest on both sides, and no flow meets them.")
+    if outcome is None:
+        raise Declined("rounding keeps it from proving the optimum within the gap")
+    return outcome
+
+
+def _solve(problem: Problem, network: Network, run: Run, noise: float) -> Outcome | None:
+    """None if taking `noise` for ties cost some goal more than the gap, as it can when the optimum is near 0."""
+    face, tickets = Face(network, lambda: run.expired), _ticket_costs(problem)
+    gap = _DEFAULT_GAP if run.settings.gap is None else run.settings.gap
+    finished: list[_Inexact | None] = []
+    notes = []
+    try:
+        for position, goal in enumerate(problem.goals):
+            run.progress(f"flow: {goal.rule.name}")
+            last = position == len(problem.goals) - 1 and tickets is None
+            last_gap = (gap / 2 if problem.pair_count > _SMALL else 0.0) if last else None
+            finished.append(_optimize(problem, face, goal, noise, last_gap))
+            if not last and face.flow is not None:
+                run.offer(Outcome("feasible", Allocation(network.shares(face.flow))))
+        if tickets is not None:
+            face.minimize(tickets, last_gap=0.0)
+    except OutOfTime:
+        notes.append("The run was cut short, so another with the same seed may differ.")
+    share = network.shares(face.any_flow())
+    shortfalls = [0.0 if each is None else each.shortfall(share) for each in finished]
+    for position, each in enumerate(finished):
+        size = 0.0 if each is None else abs(math.fsum((each.cost * share)[share > 0]))
+        if shortfalls[position] <= _NEGLIGIBLE * size:
+            shortfalls[position] = 0.0
+        elif shortfalls[position] > gap * size:
+            return None
+    optimal = len(finished) == len(problem.goals)
+    bounds: list[GoalValue] = []
+    if any(shortfalls) or not optimal:
+        bounds = [_bound(problem, goal, share, short) for goal, short in zip(problem.goals, shortfalls, strict=False)]
+        bounds += [None] * (len(problem.goals) - len(bounds))
+    if problem.allow.fractions is not None and np.all(share == np.rint(share)):
+        even = f"maximize leximin {'of count ' if problem.utility is None else ''}over each agent"
+        notes.append(f"Every share is 0 or 1: the seed settled any ties. To spread the chances, add the goal `{even}`.")
+    status: Status = "optimal" if optimal else "feasible"
+    return Outcome(status, Allocation(share), tuple(bounds), _GUARANTEE if optimal else "", notes=tuple(notes))
+
+
+def _optimize(problem: Problem, face: Face, goal: Goal, noise: float, last_gap: float | None) -> _Inexact | None:
+    exact_gap = None if last_gap is None else 0.0
+    if isinstance(goal, ProfileGoal):
+        assert problem.rank is not None
+        _profile(face, problem.rank, goal.maximize)
+        return None
+    if isinstance(goal, ChangesGoal):
+        face.minimize(-goal.earlier.astype(np.float64), last_gap=exact_gap)
+        return None
+    assert isinstance(goal, MeasureGoal)
+    cost = -goal.measure.values if goal.maximize else goal.measure.values
+    decimals = as_whole(cost)
+    if decimals is not None:
+        cost, noise = decimals[0].astype(np.float64), 0.0
+    if goal.measure.kind in ("min", "max"):
+        pairs = goal.measure.rows[0]
+        face.minimize_largest(pairs, cost[pairs], noise=noise)
+        return None
+    error = face.minimize(cost, noise=noise, last_gap=last_gap if decimals is None else exact_gap)
+    return _Inexact(cost, face.network.shares(face.any_flow()), error) if decimals is None else None
+
+
+def _profile(face: Face, rank: Ints, greedy: bool) -> None:
+    """Several ranks share a solve, each weighing more than any one cycle can change of those after it."""
+    if not greedy:
+        face.minimize_largest(np.arange(len(rank)), rank.astype(np.float64))
+    base = face.reach + 1
+    at_once = max(1, int(COST_BITS / math.log2(base)))
+    order, done = (rank if greedy else rank.max(initial=0) + 1 - rank), 0
+    while len(waiting := np.flatnonzero(np.bincount(order[face.open_pairs & (order > done)]))[:at_once]):
+        weight = np.zeros(order.max() + 1)
+        weight[waiting] = float(base) ** np.arange(len(waiting))[::-1]
+        face.minimize(-weight[order] if greedy else weight[order])
+        done = waiting[-1]
+
+
+def _ticket_costs(problem: Problem) -> Floats | None:
+    """Where the goals leave open who gets one place and who none, the better ticket is served.
+
+    The sets that can be served form a matroid, so these costs pick the best set in ticket order. Other ties fall to
+    the solver, which knows agents and resources only by their lottery order, and so treats equals equally.
+    """
+    lower, upper = problem.member_bounds("agent")
+    optional = (lower <= 0) & (upper < 2)
+    if not optional.any():
+        return None
+    return np.where(optional, np.arange(len(optional)) - len(optional), 0.0)[problem.pair_agent]
+
+
+def _bound(problem: Problem, goal: Goal, share: Floats, shortfall: float) -> GoalValue:
+    """The value of a finished goal, made better by the most that it may fall short."""
+    if isinstance(goal, ProfileGoal):
+        assert problem.rank is not None
+        return np.bincount(problem.rank, share)[1:].tolist()
+    if isinstance(goal, ChangesGoal):
+        return goal.lost + math.fsum(1 - share[goal.earlier])
+    assert isinstance(goal, MeasureGoal)
+    measure = goal.measure
+    pairs = measure.rows[0][share[measure.rows[0]] > 0]
+    if measure.kind != "sum" and not len(pairs):
+        return None
+    if measure.kind in ("min", "max"):
+        return float(measure.values[pairs].min() if measure.kind == "min" else measure.values[pairs].max())
+    total = math.fsum(measure.values[pairs] * share[pairs]) + (shortfall if goal.maximize else -shortfall)
+    return total if measure.kind == "sum" else total / math.fsum(share[pairs])
