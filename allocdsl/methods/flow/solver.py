@@ -25,6 +25,7 @@ class Shortage:
 
     asking: Ints
     giving: Ints
+    flow: Ints | None = None  # within the bounds, and as nearly balanced as can be; None if two bounds cross
 
 
 def feasible_flow(network: Network) -> Ints | None:
@@ -39,16 +40,16 @@ def shortage(network: Network) -> Shortage | None:
     """Why there is no flow, or None if there is one. It names only bounds that are rules."""
     if len(crossed := np.flatnonzero(network.lower > network.upper)):
         return Shortage(crossed[:1], crossed[:1])
-    solver, _, missing = _route(network, np.where(network.limited, network.upper, 2 * network.lower.sum() + 1))
+    solver, free, missing = _route(network, np.where(network.limited, network.upper, 2 * network.lower.sum() + 1))
     if not missing:
         return None
-    cuts = []
+    cuts, flow = [], _with_lower(network, free, solver)
     for nodes, is_inside in ((solver.get_source_side_min_cut(), True), (solver.get_sink_side_min_cut(), False)):
         inside = np.full(network.node_count + 2, not is_inside)
         inside[nodes] = is_inside
         from_inside, to_inside = inside[network.tail], inside[network.head]
         asking = to_inside & ~from_inside & (network.lower > 0)
-        cuts.append(Shortage(np.flatnonzero(asking), np.flatnonzero(from_inside & ~to_inside)))
+        cuts.append(Shortage(np.flatnonzero(asking), np.flatnonzero(from_inside & ~to_inside), flow))
     return min(cuts, key=lambda cut: len(cut.asking) + len(cut.giving))
 
 

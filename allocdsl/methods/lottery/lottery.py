@@ -1,0 +1,134 @@
+"""A lottery that carries out shares.
+
+Each pair's chance is its share, and every outcome keeps the quotas that nest on both sides (Budish, Che, Kojima and
+Milgrom 2013, Theorem 1). An outcome depends only on the shares by name, the rules and the seed.
+"""
+
+from __future__ import annotations
+
+from functools import partial
+from hashlib import sha256, shake_256
+from typing import Any
+
+import numpy as np
+
+from allocdsl.errors import MethodError
+from allocdsl.ir import Allocation, Bools, Floats, Ints, Outcome, Problem, Section, Side
+from allocdsl.methods.lottery.promises import promises
+from allocdsl.methods.lottery.rounding import decompose, round_randomly
+
+MOST_LISTED = 100  # undecided pairs, up to which all outcomes are listed
+_NOISE = 1e-9
+_MOST_MISS = 1e-4  # by which the shares may miss the quotas, in all
+_ATTEMPTS = 20
+_GUARANTEE = (
+    "One outcome of a lottery in which each pair's chance is its share, and every outcome keeps the quotas. "
+    "The goals were met by the chances: this outcome may do better or worse."
+)
+
+
+class Lottery:
+    """Raises a MethodError that names the rules that could hold only on average."""
+
+    def __init__(self, problem: Problem, shares: Allocation) -> None:
+        self.problem, self.share = problem, tidy(shares.share)
+        self.undecided = _by_name(problem, np.flatnonzero((self.share > 0) & (self.share < 1)))
+        self.promises = kept = promises(problem, self.share, self.undecided)
+        chance = self.share[self.undecided]
+        total = kept.rows.sums(chance)
+        self.miss = float(np.abs(total - total.clip(kept.lower, kept.upper)).sum())
+        if self.miss > _MOST_MISS:
+            raise _too_rough(self.miss)
+        self.outcomes: list[tuple[float, Bools]] | None = None
+        if len(chance) <= MOST_LISTED:
+            # A solver's noise in the shares shows as outcomes of next to no chance, some of which break a quota.
+            outcomes = decompose(kept.nesting, kept.rows, chance)
+            real = [(odds, chosen) for odds, chosen in outcomes if odds > _NOISE / 1000 and kept.kept_by(chosen)]
+            whole = sum(odds for odds, _ in real)
+            self.outcomes = [(odds / whole, chosen) for odds, chosen in real]
+
+    def choose(self, seed: int) -> Bools:
+        """Which of the undecided pairs are assigned."""
+        if self.outcomes is not None:
+            return self.outcomes[self._pick(seed)][1]
+        kept, chance = self.promises, self.share[self.undecided]
+        for attempt in range(_ATTEMPTS):  # a second is needed with a chance of at most `miss`
+            chosen = round_randomly(kept.nesting, kept.rows, chance, partial(_coins, seed, attempt))
+            if kept.kept_by(chosen):
+                return chosen
+        raise _too_rough(self.miss)
+
+    def draw(self, seed: int) -> Outcome:
+        chosen, share = self.choose(seed), self.share.copy()
+        share[self.undecided] = chosen
+        problem, chance = self.problem, self.share[self.undecided].tolist()
+        agent, resource = problem.pair_agent[self.undecided], problem.pair_resource[self.undecided]
+        agents = [problem.agents.names[each] for each in agent.tolist()]
+        resources = [problem.resources.names[each] for each in resource.tolist()]
+        claims: dict[str, Any] = {"seed": seed, "chances": list(map(list, zip(agents, resources, chance, strict=True)))}
+        shown = np.lexsort((_places(problem.resources)[resource], _places(problem.agents)[agent])).tolist()
+        rows = [(agents[each], resources[each], chance[each], bool(chosen[each])) for each in shown]
+        text = "Each pair that was left to chance. Every other pair of the outcome was certain."
+        sections = [Section("chances", "Chances", ("agent", "resource", "chance", "drawn"), rows, text)]
+        if self.outcomes is not None:
+            claims["outcomes"] = [[odds, np.flatnonzero(pairs).tolist()] for odds, pairs in self.outcomes]
+            drawn = self._pick(seed)
+            listed = [
+                (k + 1, odds, k == drawn, [[agents[each], resources[each]] for each in shown if pairs[each]])
+                for k, (odds, pairs) in enumerate(self.outcomes)
+            ]
+            text = f"The seed gives the number {_number(seed):.9f}. Add up the chances from the top until they pass it."
+            columns = ("outcome", "chance", "drawn", "pairs")
+            sections.append(Section("decomposition", "All outcomes of the lottery", columns, listed, text))
+        notes = []
+        if not len(chosen):
+            sections, notes = [], ["Every share is 0 or 1, so the lottery has a single outcome."]
+        if self.miss > _NOISE * max(1, len(chosen) / 1000):
+            notes.append(f"The shares miss the quotas by {self.miss:.1g} in all, so a chance may be that far off.")
+        return Outcome(
+            "feasible", Allocation(share), (), _GUARANTEE, {"lottery": claims}, tuple(sections), tuple(notes)
+        )
+
+    def _pick(self, seed: int) -> int:
+        assert self.outcomes is not None
+        passed = np.cumsum([odds for odds, _ in self.outcomes])[:-1]
+        return int(np.searchsorted(passed, _number(seed), side="right"))
+
+
+def tidy(share: Floats) -> Floats:
+    """The shares without a solver's noise around 0 and 1."""
+    return np.where(share < _NOISE, 0.0, np.where(share > 1 - _NOISE, 1.0, share))
+
+
+def _number(seed: int) -> float:
+    """The first 64 bits of the SHA-256 of "SEED:draw", as a fraction of 1. No ticket is made from that text."""
+    return int.from_bytes(sha256(f"{seed}:draw".encode()).digest()[:8]) / 2**64
+
+
+def _coins(seed: int, attempt: int, bit: int, count: int) -> Bools:
+    stream = shake_256(f"{seed}:draw:{attempt}:{bit}".encode()).digest(count // 8 + 1)
+    return np.unpackbits(np.frombuffer(stream, np.uint8))[:count].astype(bool)
+
+
+def _by_name(problem: Problem, pairs: Ints) -> Ints:
+    """The pairs in an order that owes nothing to the seed, the order of rows or the alphabet: by hashes of names."""
+
+    def keys(side: Side, member: Ints) -> Ints:
+        members, which = np.unique(member, return_inverse=True)
+        names = (side.names[each].encode("utf-8", "surrogatepass") for each in members.tolist())
+        digests = np.array([sha256(name).digest() for name in names], dtype="S32")
+        return np.argsort(np.argsort(digests))[which]
+
+    resource = keys(problem.resources, problem.pair_resource[pairs])
+    return pairs[np.lexsort((resource, keys(problem.agents, problem.pair_agent[pairs])))]
+
+
+def _places(side: Side) -> Ints:
+    return np.argsort(side.input_order)
+
+
+def _too_rough(miss: float) -> MethodError:
+    return MethodError(
+        f"cannot draw: the shares miss the quotas by {miss:.2g} in all, so the chances could not equal them",
+        hint="give the shares with all their digits, or solve with the default back end",
+    )

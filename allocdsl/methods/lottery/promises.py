@@ -1,0 +1,171 @@
+"""What every outcome of a lottery must keep, and which rules its shares could meet only on average."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from allocdsl.errors import Diagnostic, MethodError
+from allocdsl.ir import Axiom, Bools, Floats, Ints, Problem, Quota, Ragged, Requirement, Rule, Threshold, Together
+from allocdsl.methods.flow.counts import Count, Counting, cited, least_whole, most_whole
+from allocdsl.methods.flow.nesting import Nesting, nest
+from allocdsl.methods.flow.network import crossing, stacked
+
+_SOLVER_NOISE = 1e-6  # by which shares may miss a rule and pass the audit
+_NOISE = 1e-9
+# Shares that meet these pass them on to every outcome in which each member's total is rounded up or down.
+_INHERITED = ("satisfactory", "pareto_optimal")
+_HINT = "remove the rule, or drop `allow fractions` to get one allocation that keeps it"
+
+
+@dataclass(frozen=True, eq=False)
+class Promises:
+    """Sets of the undecided pairs, by their positions, and how many of each an outcome must assign."""
+
+    rows: Ragged
+    lower: Floats
+    upper: Floats
+    nesting: Nesting
+
+    def kept_by(self, chosen: Bools) -> bool:
+        counts = self.rows.sums(chosen)
+        return bool(np.all((counts >= self.lower) & (counts <= self.upper)))
+
+
+def promises(problem: Problem, share: Floats, undecided: Ints) -> Promises:
+    """Raises a MethodError that names each rule that some outcome might break."""
+    shares, counting = _Shares(problem, share, undecided), Counting.of(problem)
+    counts, faults = list(counting.counts), []
+    for other in counting.others:
+        if isinstance(other, Quota) and other.weight is None:
+            counts += _as_counts(shares, other)
+        elif not _is_safe(shares, other):
+            faults.append(_fault(other.rule, "it does more than count pairs"))
+    needed = []
+    for count in counts:
+        if (narrowed := _narrow(shares, count)) is None:
+            why = "the shares need a count that no whole number within its bounds can match"
+            faults.append(_fault(count.source.rule, why))
+        else:
+            needed.append(narrowed)
+    found = _nest(shares, needed, members=True)
+    if found is None and problem.axiom("satisfactory") is None:
+        found = _nest(shares, needed, members=False)
+    if found is None:
+        blamed = crossing(needed, len(undecided)) or [count for count in needed if not _per_member(count)]
+        faults += [_fault(count.source.rule, "its sets cross those of the other quotas") for count in blamed]
+    if faults or found is None:
+        raise MethodError(sorted(dict.fromkeys(faults), key=lambda fault: fault.place.line if fault.place else 0))
+    return found
+
+
+class _Shares:
+    def __init__(self, problem: Problem, share: Floats, undecided: Ints) -> None:
+        self.problem, self.share, self.undecided = problem, share, undecided
+        self.sure = (share == 1).astype(np.float64)
+        self.open = (share > 0) & (share < 1)
+        self.position = np.cumsum(self.open) - 1
+        self.position[undecided] = np.arange(len(undecided))
+
+    def open_part(self, rows: Ragged) -> Ragged:
+        """The rows with just their undecided pairs, by position."""
+        kept = rows.keep(self.open)
+        count = max(len(self.undecided), 1)
+        return Ragged(kept.start, np.sort(kept.row * count + self.position[kept.index]) % count)
+
+    def extent(self, rows: Ragged, values: Floats) -> tuple[Floats, Floats]:
+        """The least and most that each row can add up to, however the undecided pairs fall."""
+        sure = rows.sums(values * self.sure)
+        return sure + rows.sums(values.clip(max=0) * self.open), sure + rows.sums(values.clip(min=0) * self.open)
+
+
+def _fault(rule: Rule, why: str) -> Diagnostic:
+    return Diagnostic(f"cannot draw: {cited(rule)} could hold only on average, because {why}", rule.place, _HINT)
+
+
+def _per_member(count: Count) -> bool:
+    return isinstance(count.source, Quota) and count.source.per_member
+
+
+def _around(total: Floats) -> tuple[Floats, Floats]:
+    """The whole numbers on either side of each total; one number for a total that is whole but for noise."""
+    return np.floor(total + _NOISE), np.ceil(total - _NOISE)
+
+
+def _as_counts(shares: _Shares, quota: Quota) -> Iterator[Count]:
+    """Plain bounds that imply a quota with percentages or `or none`, given what the shares add up to."""
+    lower, upper = quota.lower, quota.upper
+    if quota.lower_percent or quota.upper_percent:
+        least, most = _around(quota.totals.sums(shares.share))
+        yield Count(quota, quota.first.side, quota.totals, least, most)
+        if quota.lower_percent:
+            lower = lower.clip(min=0) * np.repeat(most, quota.width) / 100
+        if quota.upper_percent:
+            upper = upper.clip(max=100) * np.repeat(least, quota.width) / 100
+            upper = np.where(quota.upper >= 100, np.inf, upper)
+    if quota.or_none:
+        none = quota.rows.sums(shares.share) == 0
+        lower, upper = np.where(none, 0, lower), np.where(none, 0, upper)
+    yield Count(quota, quota.first.side, quota.rows, lower, upper)
+
+
+def _narrow(shares: _Shares, count: Count) -> Count | None:
+    """The rows that an outcome could break, over the undecided pairs. None if rounding their totals can break one."""
+    rows, sure, allow = shares.open_part(count.rows), count.rows.sums(shares.sure), shares.problem.allow
+    total = rows.sums(shares.share[shares.undecided])
+    least, most = _around(total)
+    lower, upper = least_whole(count.lower) - sure, most_whole(count.upper) - sure
+    if isinstance(count.source, Quota) and count.source.is_capacity and (allow.extra_seats or allow.transfers):
+        upper = np.maximum(upper, most)
+    if np.any((total < lower - _SOLVER_NOISE) | (total > upper + _SOLVER_NOISE) | (lower > upper)):
+        return None
+    at_risk = np.flatnonzero((lower > 0) | (upper < rows.sizes))
+    least, most = least.clip(lower, upper), most.clip(lower, upper)
+    return Count(count.source, count.side, rows.take(at_risk), least[at_risk], most[at_risk])
+
+
+def _nest(shares: _Shares, needed: list[Count], members: bool) -> Promises | None:
+    """The needed rows and the grand total; with `members`, also the total of each agent and resource."""
+    problem, count = shares.problem, len(shares.undecided)
+    rows, lower, upper, near_sink = stacked(needed)
+    extra = [(Ragged.single(np.arange(count)), False)]
+    if members:
+        extra += [(shares.open_part(problem.agent_pairs), False), (shares.open_part(problem.resource_pairs), True)]
+    for more, side in extra:
+        more = more.take(np.flatnonzero(more.sizes > 1))
+        least, most = _around(more.sums(shares.share[shares.undecided]))
+        rows, near_sink = Ragged.stack([rows, more]), np.append(near_sink, np.full(len(more), side))
+        lower, upper = np.append(lower, least), np.append(upper, most)
+    nesting = nest(rows, rows.sizes > 1, count, near_sink)
+    return None if nesting is None else Promises(rows, lower, upper, nesting)
+
+
+def _is_safe(shares: _Shares, rule: Quota | Requirement) -> bool:
+    """Whether a rule that the shares meet holds however the undecided pairs fall."""
+    problem = shares.problem
+    if isinstance(rule, Axiom):
+        return rule.name in _INHERITED or not len(shares.undecided)
+    if isinstance(rule, Together):
+        member = problem.pair_member(rule.sets.side)[shares.undecided]
+        return not np.isin(member, rule.sets.members.take(np.flatnonzero(rule.sets.members.sizes > 1)).index).any()
+    if isinstance(rule, Quota):
+        assert rule.weight is not None
+        if rule.lower_percent or rule.upper_percent:
+            return not shares.open[rule.totals.index].any()
+        return _sums_are_safe(shares, rule.rows, rule.weight, rule.lower, rule.upper)
+    assert hasattr(rule, "measure")
+    measure = rule.measure
+    if isinstance(rule, Threshold) and not (measure.is_utility and (problem.utility_cap or problem.value_function)):
+        if measure.kind == "sum":
+            return _sums_are_safe(shares, measure.rows, measure.values, rule.lower, rule.upper)
+        row, pair = measure.rows.row, measure.rows.index
+        outside = (measure.values[pair] < rule.lower[row]) | (measure.values[pair] > rule.upper[row])
+        return not np.isin(row[outside & (shares.share[pair] > 0)], row[shares.open[pair]]).any()
+    return not shares.open[measure.rows.index].any()
+
+
+def _sums_are_safe(shares: _Shares, rows: Ragged, values: Floats, lower: Floats, upper: Floats) -> bool:
+    least, most = shares.extent(rows, values)
+    return bool(np.all((least == most) | ((least >= lower) & (most <= upper))))
