@@ -1,1 +1,8 @@
 """Data statements + tables -> the two sides, the listed pairs, and their attributes."""
+
+from allocdsl.compiler.data.allocation import Stated, read_allocation
+from allocdsl.compiler.data.binding import bind
+from allocdsl.compiler.data.bound import Attribute, Data, Listed, Roster
+from allocdsl.compiler.data.members import family_columns
+
+__all__ = ["Attribute", "Data", "Listed", "Roster", "Stated", "bind", "family_columns", "read_allocation"]

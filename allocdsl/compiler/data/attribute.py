@@ -1,0 +1,188 @@
+"""A table's column, lined up with the agents, resources, pairs or groups that it describes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.typing import NDArray
+
+from allocdsl.compiler.data.bound import Attribute, Kind
+from allocdsl.compiler.data.faults import add_note, each_fault
+from allocdsl.errors import AllocError, DataError, Diagnostic, Place
+from allocdsl.ir import Bools, Floats, Ints
+from allocdsl.tables.column import Style, TextColumn
+from allocdsl.tables.numbers import is_number
+from allocdsl.tables.options import Options
+from allocdsl.tables.table import Field
+from allocdsl.tables.text import SPACES, quoted
+
+_WANTED = {"number": "a number", "date": "a date", "truth": "yes or no", "text": "text"}
+
+
+@dataclass(eq=False)
+class Lined:
+    """Item k has row `rows[k]` of the field, or no row where that is -1."""
+
+    field: Field
+    rows: Ints
+    describe: Callable[[int], str]  # an item, such as: agent "ann"
+    notes: list[Diagnostic]
+    options: Options | None = None
+
+    def __post_init__(self) -> None:
+        self._cache: dict[str, Any] = {}
+
+    @property
+    def title(self) -> str:
+        return self.field.title
+
+    @property
+    def origin(self) -> str:
+        return self.field.origin
+
+    def kind(self) -> Kind:
+        if "kind" not in self._cache:
+            kinds: tuple[Kind, ...] = ("number", "date", "truth")
+            self._cache["kind"] = next((kind for kind in kinds if self._holds(kind)), "text")
+        return self._cache["kind"]
+
+    def blanks(self) -> Bools:
+        return np.zeros(len(self.rows), dtype=bool) if self._default else self._empty()
+
+    def texts(self) -> tuple[Ints, list[str]]:
+        if "texts" not in self._cache:
+            codes, texts = self.field.column.coded
+            codes = self._line_up(codes, -1)
+            if self._default:
+                texts = texts if self._default in texts else [*texts, self._default]
+                codes = np.where(codes < 0, texts.index(self._default), codes)
+            used = np.bincount(codes + 1, minlength=len(texts) + 1)[1:] > 0
+            if not used.all():
+                codes = np.append(np.cumsum(used) - 1, -1)[codes]
+                texts = [texts[code] for code in np.flatnonzero(used).tolist()]
+            self._cache["texts"] = codes, texts
+        return self._cache["texts"]
+
+    def read(self, kind: Kind) -> Floats:
+        reading = self.field.column.read(kind, self.field.style)
+        if reading.remark:
+            remark = Diagnostic(reading.remark, self.field.place(reading.at), reading.hint)
+            if reading.doubt:
+                raise DataError([remark])
+            add_note(self.notes, remark)
+        return self._values(kind)
+
+    def place(self, item: int) -> Place:
+        row = int(self.rows[item])
+        if self._default and self.options and self._empty()[item]:
+            return self.options.words["default"].place
+        return self.field.place(row) if row >= 0 else Place(self.origin)
+
+    def fault(self, items: Ints, wanted: Kind) -> AllocError:
+        items = np.asarray(items)
+        first = np.unique(np.where(self.rows[items] < 0, -1 - items, self.rows[items]), return_index=True)[1]
+        return each_fault(items[first], lambda item: self._fault(item, wanted))
+
+    @property
+    def _default(self) -> str:
+        return (self.options.default or "").strip(SPACES) if self.options else ""
+
+    def _line_up(self, values: NDArray[Any], missing: Any) -> NDArray[Any]:
+        if not len(values):
+            return np.full(len(self.rows), missing, dtype=values.dtype)
+        lined = values[self.rows]
+        lined[self.rows < 0] = missing
+        return lined
+
+    def _empty(self) -> Bools:
+        if "empty" not in self._cache:
+            self._cache["empty"] = self._line_up(self.field.column.blanks, True)
+        return self._cache["empty"]
+
+    def _values(self, kind: Kind) -> Floats:
+        if kind not in self._cache:
+            values = self._line_up(self.field.column.read(kind, self.field.style).values, np.nan)
+            if self._default:
+                reading = TextColumn([self._default]).read(kind, Style(dates=self.field.style.dates))
+                values[self._empty()] = np.nan if reading.doubt else reading.values[0]
+            self._cache[kind] = values
+        return self._cache[kind]
+
+    def _holds(self, kind: Kind) -> bool:
+        # One cell that is no such thing spares reading a long column of names as numbers, and then as dates.
+        for row in self.rows[:20].tolist():
+            if row >= 0 and (text := self.field.column.text(row)):
+                if not (is_number(text) if kind == "number" else self._is(text, kind)):
+                    return False
+                break
+        return not np.any(np.isnan(self._values(kind)) & ~self.blanks())
+
+    def _is(self, text: str, kind: Kind) -> bool:
+        return not math.isnan(TextColumn([text]).read(kind, self.field.style).values[0])
+
+    def _fault(self, item: int, wanted: Kind) -> Diagnostic:
+        row, title = int(self.rows[item]), quoted(self.title or "value")
+        text = self.field.column.text(row) if row >= 0 else ""
+        if not text and self._default:
+            return Diagnostic(f"the default {quoted(self._default)} is not {_WANTED[wanted]}", self.place(item))
+        if text:
+            message = f"{quoted(text)} is not {_WANTED[wanted]} (the {title} of {self.describe(item)})"
+            return Diagnostic(message, self.place(item), _hint(text, wanted))
+        hint = "or give the source a `default`, or test for it with is_blank"
+        if row < 0:
+            message = f"{self.describe(item)} has no row in {self.origin}, and so no {title}"
+            return Diagnostic(message, self.place(item), "add one, " + hint)
+        return Diagnostic(f"the {title} of {self.describe(item)} is blank", self.place(item), "fill it in, " + hint)
+
+
+@dataclass(frozen=True, eq=False)
+class Ambiguous:
+    """A name that several columns have. It is an error only if the model reads it."""
+
+    title: str
+    origin: str
+    diagnostic: Diagnostic
+
+    def _fail(self, *_: Any) -> NoReturn:
+        raise DataError([self.diagnostic])
+
+    def kind(self) -> Kind:
+        self._fail()
+
+    def blanks(self) -> Bools:
+        self._fail()
+
+    def texts(self) -> tuple[Ints, list[str]]:
+        self._fail()
+
+    def read(self, kind: Kind) -> Floats:
+        self._fail()
+
+    def place(self, item: int) -> Place:
+        return self.diagnostic.place or Place(self.origin)
+
+    def fault(self, items: Ints, wanted: Kind) -> AllocError:
+        return DataError([self.diagnostic])
+
+
+def add_column(columns: dict[str, Attribute], name: str, attribute: Attribute, place: Place) -> None:
+    if name in columns:
+        title, origins = attribute.title, f"{columns[name].origin} and {attribute.origin}"
+        hint = "rename one, or leave it out by listing the others after `columns`"
+        attribute = Ambiguous(title, origins, Diagnostic(f"{quoted(title)} is a column of both {origins}", place, hint))
+    columns[name] = attribute
+
+
+def _hint(text: str, wanted: Kind) -> str:
+    if text.startswith("#") and text.endswith(("!", "?", "#", "N/A")):
+        return "the spreadsheet has an error in this cell; correct it there"
+    if wanted == "number" and text.endswith("%"):
+        return "write it without the percent sign, as 15 or as 0.15, whichever the model expects"
+    if wanted == "number" and is_number(text):
+        return 'a column has one decimal mark: correct the cell, or state the mark with decimal "." or decimal ","'
+    example = {"number": "a finite number", "date": "a date such as 2024-03-31", "truth": "yes or no", "text": "text"}
+    return f"write {example[wanted]}; if it means that the cell is empty, add to the source: blank {quoted(text)}"

@@ -1,0 +1,180 @@
+"""Which columns of a table play which part in a statement."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from allocdsl import limits
+from allocdsl.compiler.data.faults import add_note, each_fault
+from allocdsl.errors import DataError, Diagnostic, ModelError, Place
+from allocdsl.tables.column import ArrayColumn
+from allocdsl.tables.numbers import is_number
+from allocdsl.tables.options import Options
+from allocdsl.tables.table import Field, Listing, Table
+from allocdsl.tables.text import fold_column, quoted
+
+_VALUE_TITLES = {"utility": ("utility", "value"), "preferences": ("rank",), "priorities": ("rank", "priority")}
+_NO_HEADER = "add a header line, or say that there is none: header none. If it is the header, add: header {}"
+
+
+def named_columns(table: Table, options: Options) -> tuple[int, list[int]]:
+    """The column of names, and the others that are to be read."""
+    if not table.columns:
+        raise DataError(f"{table.origin} has no columns", Place(table.origin), "the first column holds the names")
+    chosen = table.find_all(options.columns) or list(range(len(table.columns)))
+    key = table.find(options.key) if options.key else chosen[0]
+    if not options.key and not options.columns and len(chosen) > 1 and _counts_rows(table) and options.use != "matrix":
+        hint = f"say which column holds the names: key {quoted(table.titles[1])}, or key 1 for these numbers"
+        raise DataError(f"the first column of {table.origin} only numbers its rows", table.place(0, -1), hint)
+    check_names(table, [key])
+    return key, [column for column in chosen if column != key]
+
+
+def check_names(table: Table, columns: Sequence[int]) -> None:
+    """Every row has a name in each of these columns, and none is the header over again."""
+    for column in columns:
+        field = table.pick(column)
+        codes, texts = field.column.coded
+        if len(rows := np.flatnonzero(codes < 0)):
+            hint = "fill it in, or remove the row; merged cells must be split and filled"
+            raise each_fault(rows, lambda row: Diagnostic("this row has no name", field.place(row), hint))  # noqa: B023
+        if field.title and field.title in texts and table.header_line:
+            for row in np.flatnonzero(codes == texts.index(field.title))[:20].tolist():
+                if all(each.text(row) == title for each, title in zip(table.columns, table.titles, strict=True)):
+                    raise DataError("this row repeats the header", field.place(row), "remove it")
+
+
+def check_header(table: Table, columns: Sequence[int]) -> None:
+    """Refuse a header that is a row of data: one with a number above each column of numbers."""
+    if not table.header_guessed:
+        return
+    numeric = []
+    for column in columns[:200]:
+        cells = [text for row in range(min(len(table), 20)) if (text := table.columns[column].text(row))]
+        if all(map(is_number, cells)) and (cells or not len(table)):
+            numeric.append(is_number(table.titles[column]))
+    if (all(numeric) if len(table) else any(numeric)) and numeric:
+        raise _no_header(table)
+
+
+def pair_columns(
+    table: Table, options: Options, role: str, keys: Mapping[str, str], notes: list[Diagnostic]
+) -> tuple[int, int, list[int]]:
+    """The two columns of names in the statement's order, and those of values.
+
+    `keys` maps each side, in that order, to the folded header of its declared names.
+    """
+    nouns = list(keys)
+    single = role in _VALUE_TITLES
+    wanted = ", ".join([*nouns, *_VALUE_TITLES.get(role, ())[-1:]])
+    chosen = table.find_all(options.columns)
+    if chosen and (len(chosen) < 2 + single or (role != "pairs" and len(chosen) > 3)):
+        raise ModelError(f"`columns` names {len(chosen)} here", options.words["columns"].place, f"name: {wanted}")
+    if not chosen:
+        chosen = _by_title(table, keys, notes)
+        if len(chosen) > 2 and _counts_rows(table):
+            chosen.remove(0)
+        if single and len(chosen) > 3:
+            titled = [each for each in chosen[2:] if fold_column(table.titles[each]) in _VALUE_TITLES[role]]
+            chosen[2:] = titled if len(titled) == 1 else chosen[2:]
+        if role == "allocation":
+            chosen[2:] = [each for each in chosen[2:] if fold_column(table.titles[each]) == "share"][:1]
+        if len(chosen) < 2 + single or (single and len(chosen) > 3):
+            hint = f"{table.listed()}; pick them with `columns`" if len(chosen) > 3 else table.listed()
+            hint += {"utility": "; for a column per resource, write `utility matrix`"}.get(role, "")
+            hint += "; for a column per choice, list them after `choices`" if single and role != "utility" else ""
+            message = f"{table.origin} should have the columns {wanted}, and has {len(chosen)}"
+            raise DataError(message, table.place(0, -1) if chosen else Place(table.origin), hint)
+        check_header(table, chosen)
+    if table.header_guessed and any(table.titles[each] in table.columns[each].coded[1] for each in chosen[:2]):
+        check_names(table, chosen[:1])
+        raise _no_header(table)
+    return chosen[0], chosen[1], chosen[2:]
+
+
+def rows_listing(table: Table, first: int, second: int, values: Sequence[int]) -> Listing:
+    check_names(table, [first, second])
+    return Listing(table.pick(first), table.pick(second), None, None, [table.pick(column) for column in values])
+
+
+def matrix_listing(table: Table, options: Options, title: str, declared: bool) -> Listing:
+    """`declared` says whether the names of the rows will be checked against a list."""
+    key, others = named_columns(table, options)
+    if options.repeats and options.repeats[1]:
+        others = [column for column in others if column != table.find(options.repeats[1])]
+    if not others:
+        hint = "a matrix has a column of names, then a column for each resource"
+        raise DataError(f"{table.origin} has only one column", table.place(key, -1), hint)
+    if unnamed := [column for column in others if not table.titles[column]]:
+        hint = "name it, or list the columns to read after `columns`"
+        raise DataError(Diagnostic("this column has no header", table.place(each, -1), hint) for each in unnamed[:50])
+    names = table.columns[key]
+    if isinstance(names, ArrayColumn) and not (table.header_line or options.key or options.columns or declared):
+        start = names.values.min(initial=1)
+        if table.titles[key] and not np.array_equal(names.values, np.arange(start, start + len(names))):
+            hint = f"if they are names, add: key {quoted(table.titles[key])}; if not, add a column or index of names"
+            raise DataError(f"the first column of {table.origin} holds numbers", table.place(key, -1), hint)
+    limits.check(len(table) * len(others), limits.PAIRS, "pairs", Place(table.origin))
+    rows, columns = np.tile(np.arange(len(table)), len(others)), np.repeat(np.arange(len(others)), len(table))
+    return Listing(table.pick(key), table.headers(others), rows, columns, [table.stacked(others, title)])
+
+
+def choices_listing(table: Table, options: Options, notes: list[Diagnostic]) -> Listing:
+    choices = table.find_all(options.choices)
+    key, _ = named_columns(table, options)
+    if key in choices:
+        hint = "say which column holds the names, as in: key " + quoted("Username")
+        raise ModelError("one column cannot hold both the names and a choice", options.words["choices"].place, hint)
+    picks = table.stacked(choices, "choice")
+    blank = picks.column.blanks.reshape(len(choices), len(table))
+    gaps = blank & (np.cumsum(~blank[::-1], axis=0)[::-1] > 0)
+    if gaps.any():
+        message = f"{np.count_nonzero(gaps.any(axis=0)):,} of the rows in {table.origin} skip a choice"
+        add_note(notes, Diagnostic(message + "; the later choices keep their ranks", picks.place(int(np.argmax(gaps)))))
+    ranks = Field("rank", table.origin, ArrayColumn(np.repeat(np.arange(1, len(choices) + 1), len(table))), picks.place)
+    return Listing(table.pick(key), picks, np.tile(np.arange(len(table)), len(choices)), None, [ranks])
+
+
+def _by_title(table: Table, keys: Mapping[str, str], notes: list[Diagnostic]) -> list[int]:
+    """All columns, with those first whose headers say which side they name."""
+    columns = list(range(len(table.columns)))
+    if len(columns) > 2 and _counts_rows(table):
+        return columns
+    distinct = len(set(keys.values())) == 2
+    named: list[int | None] = []
+    for noun, key in keys.items():
+        found = table.index.get(noun) or (table.index.get(key) if distinct and key not in ("name", "id") else None)
+        named.append(found[0] if found and len(found) == 1 else None)
+    if named[0] == named[1] or (None in named and max(each or 0 for each in named) > 1):
+        return columns
+    rest = [column for column in columns if column not in named]
+    if len(rest) < named.count(None):
+        return columns
+    order = [rest.pop(0) if column is None else column for column in named]
+    if order != [0, 1]:
+        parts = " and ".join(
+            f"{quoted(table.titles[column])} as the {noun}" for noun, column in zip(keys, order, strict=True)
+        )
+        add_note(notes, Diagnostic(f"by their headers, {table.origin} is read with {parts}", table.place(order[0], -1)))
+    return order + rest
+
+
+def _counts_rows(table: Table) -> bool:
+    """Whether the first column is the unnamed 0, 1, 2, ... or 1, 2, 3, ... that pandas and R write."""
+    if (
+        table.titles[0] not in ("", "Unnamed: 0")
+        or not all(table.titles[1:])
+        or not table.header_line
+        or not len(table)
+    ):
+        return False
+    numbers = table.columns[0].read("number", table.style).values
+    return numbers[0] in (0, 1) and np.array_equal(numbers, np.arange(len(table)) + numbers[0])
+
+
+def _no_header(table: Table) -> DataError:
+    message = f"the first row of {table.origin} looks like data, not a header"
+    hint = _NO_HEADER.format(table.header_line)
+    return DataError(message, table.place(0, -1), hint.partition(". If")[0] if table.place(0, -1).source else hint)

@@ -1,0 +1,142 @@
+"""Tables with a row for each name: of agents, of resources, or of a family's groups."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from allocdsl.compiler.data.attribute import Ambiguous, Lined, add_column
+from allocdsl.compiler.data.bound import Attribute
+from allocdsl.compiler.data.faults import add_note
+from allocdsl.compiler.data.layout import check_header, named_columns
+from allocdsl.compiler.data.names import Names, folded_index
+from allocdsl.compiler.data.repeats import one_each
+from allocdsl.errors import Diagnostic, ModelError, Place
+from allocdsl.ir import Ints
+from allocdsl.syntax import tree
+from allocdsl.tables import Loader
+from allocdsl.tables.column import TextColumn
+from allocdsl.tables.options import Options, read_options
+from allocdsl.tables.table import Field, Table
+from allocdsl.tables.text import SPACES, fold_column, fold_name, fold_text, quoted
+
+
+class MemberTable(NamedTuple):
+    table: Table
+    options: Options
+    key: int
+    others: list[int]
+    place: Place
+
+    @property
+    def names(self) -> Field:
+        return self.table.pick(self.key)
+
+
+def read_members(
+    source: tree.Source, loader: Loader, params: Mapping[str, float | str], notes: list[Diagnostic]
+) -> MemberTable:
+    options = read_options(source, "members", params)
+    table = loader.read(source, options, notes)
+    assert isinstance(table, Table)
+    key, others = named_columns(table, options)
+    if not options.key and not options.columns:
+        check_header(table, [key, *others])
+    return MemberTable(table, options, key, others, source.place)
+
+
+def listed_members(statements: Sequence[tree.Members]) -> Field:
+    """The names of all `agents ann, bob` lines of one side."""
+    names = [name for statement in statements for name in statement.names]
+    seen, faults = set(), []
+    for name in names:
+        text = name.text.strip(SPACES)
+        if not text or text in seen:
+            message = f"{quoted(text)} is listed twice" if text else "a name cannot be empty"
+            faults.append(Diagnostic(message, name.place, "remove it"))
+        seen.add(text)
+    if faults:
+        raise ModelError(faults)
+    origin = f"the list on line {statements[0].rule.line}"
+    return Field("name", origin, TextColumn([name.text for name in names]), lambda row: names[row].place)
+
+
+def join(roster: Names, members: MemberTable, declaring: bool) -> None:
+    """Give the roster the table's columns."""
+    if declaring:
+        members.options.refuse(("unknown",), f"the table that declares the {roster.noun}s")
+        found = roster.side.input_order[members.names.column.coded[0]]
+    else:
+        found = roster.locate(members.names, members.options.unknown == "skip")
+    rows = _rows(found, len(roster), members, roster.describe, roster.notes)
+    for name, attribute in _columns(members, rows, roster.describe, roster.notes).items():
+        if not (name in roster.columns and name == fold_column(members.names.title)):
+            add_column(roster.columns, name, attribute, members.place)
+
+
+def family_columns(
+    source: tree.Source,
+    names: Sequence[str],
+    loader: Loader,
+    params: Mapping[str, float | str],
+    notes: list[Diagnostic],
+) -> Mapping[str, Attribute]:
+    """The attributes of the groups with these names. A group with no row has blank cells; extra rows do no harm."""
+    members = read_members(source, loader, params, notes)
+    codes, texts = members.names.column.coded
+    index = {fold_text(name): group for group, name in enumerate(names)}
+    groups = [index.get(fold_text(text), -1) for text in texts]
+    loose, taken = folded_index(names), set(groups)
+    for code, text in enumerate(texts):
+        if groups[code] < 0 and (group := loose.get(fold_name(text), -1)) >= 0 and group not in taken:
+            groups[code] = group
+            message = f"group names in {members.table.origin} are matched despite leading zeros"
+            add_note(notes, Diagnostic(message, source.place))
+
+    def describe(group: int) -> str:
+        return f"group {quoted(names[group])}"
+
+    rows = _rows(np.array(groups, dtype=np.int64)[codes], len(names), members, describe, notes)
+    return _columns(members, rows, describe, notes)
+
+
+def _rows(
+    found: Ints, count: int, members: MemberTable, describe: Callable[[int], str], notes: list[Diagnostic]
+) -> Ints:
+    """Each item's row, or -1, from each row's item."""
+    items, kept = one_each(found, members.names, members.table, members.options, describe, notes)
+    rows = np.full(count, -1, dtype=np.int64)
+    rows[items] = kept
+    return rows
+
+
+def _columns(
+    members: MemberTable, rows: Ints, describe: Callable[[int], str], notes: list[Diagnostic]
+) -> dict[str, Attribute]:
+    return lined_columns(members.table, [members.key, *members.others], rows, describe, notes, members.options)
+
+
+def lined_columns(
+    table: Table,
+    chosen: Sequence[int],
+    rows: Ints,
+    describe: Callable[[int], str],
+    notes: list[Diagnostic],
+    options: Options,
+) -> dict[str, Attribute]:
+    """The chosen columns by folded header, where item k has row `rows[k]`."""
+    columns: dict[str, Attribute] = {}
+    wanted = set(chosen)
+    for name, found in table.index.items():
+        found = [column for column in found if column in wanted]
+        if len(found) == 1:
+            columns[name] = Lined(table.pick(found[0]), rows, describe, notes, options)
+        elif found:
+            columns[name] = Ambiguous(table.titles[found[0]], table.origin, table.repeated(found))
+    for column in chosen:
+        if not any(table.titles) and (name := f"column_{column + 1}"):
+            columns[name] = Lined(replace(table.pick(column), title=name), rows, describe, notes, options)
+    return columns

@@ -1,0 +1,165 @@
+"""The names of one side, and matching the names in a table to them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import repeat
+
+import numpy as np
+
+from allocdsl.compiler.data.bound import Attribute
+from allocdsl.compiler.data.faults import add_note, each_fault
+from allocdsl.compiler.tickets import lottery_order, tickets
+from allocdsl.errors import DataError, Diagnostic, Place, did_you_mean, some
+from allocdsl.ir import Bools, Ints, Side, SideName
+from allocdsl.tables.table import Field
+from allocdsl.tables.text import counted, fold_name, quoted
+
+_AMBIGUOUS = -2
+_MOST_HINTS = 20
+_MOST_COMPARED = 20_000
+
+
+class Names:
+    """One side in lottery order: the Roster that the rest of the compiler sees."""
+
+    def __init__(self, noun: SideName, listed: list[str], origin: str, seed: int, notes: list[Diagnostic]) -> None:
+        drawn = tickets(seed, noun, listed)
+        order = lottery_order(drawn, listed)
+        input_order = np.empty(len(listed), dtype=np.int64)
+        input_order[order] = np.arange(len(listed))
+        self.side = Side(np.array(listed, dtype=object)[order].tolist(), input_order)
+        self.tickets = drawn[order]
+        self.columns: dict[str, Attribute] = {}
+        self._respelled: set[str] = set()  # each has had its note
+        self.noun, self.origin, self.notes, self._listed = noun, origin, notes, listed
+
+    def __len__(self) -> int:
+        return len(self._listed)
+
+    def describe(self, member: int) -> str:
+        return f"{self.noun} {quoted(self.side.names[member])}"
+
+    def find(self, name: str, place: Place | None) -> int | None:
+        member = self.side.index.get(name, -1)
+        if member < 0 and (member := self._folded.get(fold_name(name), -1)) >= 0 and name not in self._respelled:
+            self._respelled.add(name)
+            self.notes.append(Diagnostic(f"{quoted(name)} is read as the {self.describe(member)}", place))
+        return member if member >= 0 else None
+
+    def locate(
+        self,
+        field: Field,
+        skip: bool,
+        live: Bools | None = None,
+        notes: list[Diagnostic] | None = None,
+        advice: str = "",
+    ) -> Ints:
+        """The member that each row names; -1 if it is blank or skipped. Only `live` rows can be at fault."""
+        notes = self.notes if notes is None else notes
+        advice = advice or f"add it to {self.origin}, or leave such names out with: unknown skip"
+        codes, texts = field.column.coded
+        if field.positional:
+            if len(field) != len(self):
+                message = f"{field.origin} has room for {counted(len(field), self.noun)}, and there are {len(self):,}"
+                raise DataError(
+                    message, Place(field.origin), f"an array lists the {self.noun}s in their declared order"
+                )
+            return self.side.input_order
+        members = np.append(self._match(field, notes), -1)[codes]
+        unknown = (members < 0) & (codes >= 0)
+        if unknown.any():
+            rows = np.flatnonzero(unknown if live is None else unknown & live)
+            faulty = rows[members[rows] == _AMBIGUOUS] if skip else rows
+            if len(faulty):
+                hints: dict[str, str] = {}
+                raise each_fault(faulty, lambda row: self._unknown(field, row, hints, advice))
+            if len(rows):
+                names = [quoted(texts[code]) for code in np.unique(codes[rows]).tolist()]
+                message = f"skipped {counted(len(rows), 'cell')} of {field.origin} naming no {self.noun}: "
+                add_note(notes, Diagnostic(message + some(names, len(names)), field.place(int(rows[0]))))
+            members[unknown] = -1
+        return members
+
+    @cached_property
+    def _folded(self) -> dict[str, int]:
+        return folded_index(self.side.names)
+
+    def _match(self, field: Field, notes: list[Diagnostic]) -> Ints:
+        """The member for each distinct text of the field."""
+        codes, texts = field.column.coded
+        if texts is self._listed or texts == self._listed:
+            return self.side.input_order
+        members = np.fromiter(map(self.side.index.get, texts, repeat(-1)), np.int64, len(texts))
+        inexact = np.flatnonzero(members < 0)
+        members[inexact] = [self._folded.get(fold_name(texts[code]), -1) for code in inexact.tolist()]
+        folded = [code for code in inexact[members[inexact] >= 0].tolist() if texts[code] not in self._respelled]
+        if folded:
+            self._respelled.update(texts[code] for code in folded)
+            shown = (f"{quoted(texts[code])} as {quoted(self.side.names[members[code]])}" for code in folded)
+            message = f"{self.noun} names in {field.origin} are matched despite their spelling: "
+            place = field.place(int(np.argmax(codes == folded[0])))
+            add_note(notes, Diagnostic(message + some(shown, len(folded), 3), place))
+        return members
+
+    def _unknown(self, field: Field, row: int, hints: dict[str, str], advice: str) -> Diagnostic:
+        name = field.column.text(row)
+        if self._folded.get(fold_name(name)) == _AMBIGUOUS:
+            message = f"{quoted(name)} could be more than one {self.noun}"
+            return Diagnostic(message, field.place(row), f"spell it exactly as in {self.origin}")
+        if name not in hints:
+            close = did_you_mean(name, self._listed) if len(hints) < (_MOST_HINTS if len(self) < 2000 else 3) else ""
+            hints[name] = f"{close} If not, {advice}" if close else advice
+        return Diagnostic(f"there is no {self.noun} {quoted(name)}", field.place(row), hints[name])
+
+
+def folded_index(names: Sequence[str]) -> dict[str, int]:
+    index: dict[str, int] = {}
+    for position, folded in enumerate(map(fold_name, names)):
+        index[folded] = _AMBIGUOUS if folded in index else position
+    return index
+
+
+def declared_names(field: Field, noun: str, notes: list[Diagnostic]) -> list[str]:
+    """The distinct names in a field. If all are such as "7.0", a program wrote whole numbers that way."""
+    names = field.column.coded[1]
+    if names and all(re.fullmatch(r"-?[0-9]+\.0", name) for name in names):
+        return [name[:-2] for name in names]
+    for row in np.flatnonzero(~field.column.blanks)[:_MOST_COMPARED:50].tolist():
+        if re.fullmatch(r"[1-9][.,][0-9]{1,5}E\+[0-9]{2}", name := field.column.text(row)):
+            message = f"the {noun} name {quoted(name)} looks like a long number that a spreadsheet has rounded"
+            add_note(notes, Diagnostic(message, field.place(row), "format the column as text, and export it again"))
+            break
+    return names
+
+
+def gathered_names(fields: Sequence[Field], noun: str, notes: list[Diagnostic]) -> list[str]:
+    """All that the pair tables name on a side that is not declared. Later tables may spell a name another way."""
+    fields = sorted(fields, key=lambda field: field.positional)
+    names = declared_names(fields[0], noun, notes)
+    for field in fields[1:]:
+        own = declared_names(field, noun, notes)
+        if field.positional or own == names:
+            continue
+        known = set(names)
+        if new := [name for name in own if name not in known]:
+            index, used = folded_index(names), set(own)
+            matches = [index.get(fold_name(name), -1) for name in new]
+            names = names + [name for name, at in zip(new, matches, strict=True) if at < 0 or names[at] in used]
+    _note_near_twins(names, fields[0].origin, noun, notes)
+    return names
+
+
+def _note_near_twins(names: list[str], origin: str, noun: str, notes: list[Diagnostic]) -> None:
+    fold = fold_name if len(names) <= _MOST_COMPARED else str.casefold
+    if len(set(map(fold, names))) < len(names):
+        first: dict[str, str] = {}
+        twins = [
+            f"{quoted(twin)} and {quoted(name)}"
+            for name in names
+            if (twin := first.setdefault(fold(name), name)) != name
+        ]
+        message = f"these are read as different {noun}s, though spelled almost alike: {some(twins, len(twins), 3)}"
+        add_note(notes, Diagnostic(message, Place(origin), f"if they are the same, declare the {noun}s with `{noun}s`"))

@@ -1,0 +1,88 @@
+"""Rows that name the same thing: an error, or settled by the `repeats` option."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from allocdsl.compiler.data.attribute import Lined
+from allocdsl.compiler.data.faults import add_note, each_fault
+from allocdsl.errors import Diagnostic, ModelError
+from allocdsl.ir import Floats, Ints
+from allocdsl.tables.options import Options
+from allocdsl.tables.table import Field, Table
+from allocdsl.tables.text import counted
+
+
+def sort_keys(keys: Ints) -> tuple[Ints, Ints]:
+    """Keys of at least 0 in ascending order, and where each came from; equal keys keep their order."""
+    bits = max(len(keys) - 1, 0).bit_length()
+    if int(keys.max(initial=0)).bit_length() + bits > 63:
+        order = np.argsort(keys, kind="stable")
+        return keys[order], order
+    packed = keys.astype(np.int64) << bits  # sorting values is several times faster than sorting indices
+    packed |= np.arange(len(keys))
+    packed.sort()
+    order = packed & ((1 << bits) - 1)
+    packed >>= bits
+    return packed, order
+
+
+def one_each(
+    keys: Ints,
+    field: Field,
+    table: Table | None,
+    options: Options,
+    describe: Callable[[int], str],
+    notes: list[Diagnostic],
+    advice: str = "remove one, or say which counts: repeats first or repeats last",
+) -> tuple[Ints, Ints]:
+    """The distinct keys, ascending, and the row of `field` that counts for each. A negative key is left out."""
+    if keys.min(initial=0) < 0:
+        live = np.flatnonzero(keys >= 0)
+        keys, rows = sort_keys(keys[live])
+        rows = live[rows]
+    else:
+        keys, rows = sort_keys(keys)
+    which, by = options.repeats or (None, None)
+    if by is not None and table is None:
+        raise ModelError("this source has no columns to order its repeats by", by.place, f"write: repeats {which}")
+    clock = table.pick(table.find(by)) if table is not None and by is not None else None
+    again = np.flatnonzero(keys[1:] == keys[:-1]) + 1
+    if not len(again):
+        return keys, rows
+
+    def twice(at: int, hint: str) -> Diagnostic:
+        earlier = field.place(int(rows[at - 1]))
+        where = f"line {earlier.line}" if earlier.line else earlier.cell
+        return Diagnostic(f"{describe(int(keys[at]))} is listed again, after {where}", field.place(int(rows[at])), hint)
+
+    if which is None:
+        raise each_fault(again[np.argsort(rows[again])], lambda at: twice(at, advice))
+    dropped = again if which == "first" else again - 1
+    if clock is not None:
+        involved = np.union1d(again, again - 1)
+        times = np.zeros(len(keys))
+        times[involved] = _times(Lined(clock, rows[involved], lambda at: describe(int(keys[involved[at]])), notes))
+        order = np.lexsort((times, keys))
+        rows, times = rows[order], times[order]
+        deciding = again[~np.isin(again - 1 if which == "first" else again + 1, again)]
+        if len(tied := deciding[times[deciding] == times[deciding - 1]]):
+            raise each_fault(tied, lambda at: twice(at, f'both have the same "{clock.title}"; remove one'))
+    message = f"left out {counted(len(dropped), 'repeated row')} of {field.origin}, such as for "
+    add_note(
+        notes,
+        Diagnostic(
+            f"{message}{describe(int(keys[dropped[0]]))}; the {which} counts", field.place(int(rows[dropped[0]]))
+        ),
+    )
+    return np.delete(keys, dropped), np.delete(rows, dropped)
+
+
+def _times(clock: Lined) -> Floats:
+    kind = "number" if clock.kind() == "number" else "date"
+    values = clock.read("number") if kind == "number" else clock.read("date")
+    if len(bad := np.flatnonzero(np.isnan(values))):
+        raise clock.fault(bad, "number" if kind == "number" else "date")
+    return values

@@ -1,0 +1,91 @@
+"""Bytes -> text, by the byte-order mark, the `encoding` option, or what the bytes can only be."""
+
+from __future__ import annotations
+
+import codecs
+import re
+from itertools import pairwise
+
+from allocdsl.errors import DataError, Diagnostic, Place, some
+from allocdsl.tables.text import quoted
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_SAMPLE = 1 << 16
+# The accented letters of each language that Windows-1252 serves. A word that mixes two is in some other code page.
+_ALPHABETS = ("àâæçéèêëîïôœùûüÿ", "äöüßé", "áéíóúüñºª", "áâãàçéêíóôõúºª", "àèéìòù", "åäöé", "æøåé", "àçèéíïòóú")
+_PUNCTUATION = "\xa0‘’“”„–—…€£§°«»·•×©®™´"
+_UTF8_LETTER = re.compile(rb"[\xc3-\xc5][\x80-\xbf]|\xe2\x80[\x80-\xbf]")
+
+
+def to_utf8(data: bytes, file: str, encoding: str | None, notes: list[Diagnostic], fix: str = "") -> bytes:
+    """`data` in UTF-8, without a byte-order mark, and with every line ending in a line feed."""
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    known = marked or encoding or _unmarked_utf16(data)
+    if known or not data.isascii():
+        try:
+            text = data.decode(known or "utf-8")
+        except UnicodeError as error:
+            place = Place(file, data.count(b"\n", 0, getattr(error, "start", 0)) + 1)
+            if known:
+                hint = "save it again as UTF-8" + ("" if marked or fix else ", or correct the `encoding`")
+                raise DataError(f"this is not {known} text", place, hint) from None
+            text = _legacy(data, place, notes, fix)
+        else:
+            if encoding and not marked and encoding != "utf-8" and _is_utf8(data):
+                message = f"this file is UTF-8, and reading it as {encoding} would garble its letters"
+                raise DataError(message, Place(file), "remove the `encoding` option")
+        data = text.lstrip("\ufeff").encode("utf-8", "replace")
+    if b"\0" in data:
+        place = Place(file, data.count(b"\n", 0, data.index(b"\0")) + 1)
+        raise DataError("this is not a text file: it holds a zero byte", place, "save it again as UTF-8 text")
+    if b"\r" in data:
+        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return data.removesuffix(b"\x1a")  # the end-of-file mark of DOS
+
+
+def _is_utf8(data: bytes) -> bool:
+    return bool(_UTF8_LETTER.search(data, 0, _SAMPLE)) and data.decode("utf-8", "ignore").encode() == data
+
+
+def _unmarked_utf16(data: bytes) -> str | None:
+    even, odd = data[:_SAMPLE:2].count(0), data[1:_SAMPLE:2].count(0)
+    if max(even, odd) * 8 <= min(len(data), _SAMPLE) or min(even, odd) * 4 > max(even, odd):
+        return None
+    return "utf-16-le" if odd > even else "utf-16-be"
+
+
+def _legacy(data: bytes, place: Place, notes: list[Diagnostic], fix: str) -> str:
+    """Windows-1252, if every word then reads as a Western one. Other code pages cannot be told apart safely."""
+    if b"\0" in data:
+        raise DataError("this is not a text file", Place(place.file), "save it again as UTF-8 text")
+    text = data.decode("cp1252", "replace")
+    words = [
+        word for word in dict.fromkeys(re.findall(rf"[^\0-@\[-`{{-\x7f{_PUNCTUATION}]+", text)) if not word.isascii()
+    ]
+    if all(map(_western, words)) and not _UTF8_LETTER.search(data):
+        sample = f", which gives {some(map(quoted, words), len(words), 3)}" if words else ""
+        hint = fix or 'if that is wrong, name the code page, as in: encoding "cp1250"'
+        notes.append(Diagnostic(f"{place.file} is not UTF-8, and is read as Windows-1252{sample}", place, hint))
+        return text
+    from charset_normalizer import from_bytes
+
+    start = max(0, next(re.finditer(rb"[\x80-\xff]", data)).start() - 100)
+    pages = ["cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp850", "mac_roman"]
+    best = from_bytes(data[start : start + _SAMPLE], cp_isolation=[*pages, "cp932", "gb18030", "big5", "cp949"]).best()
+    hint = fix or f'save it as UTF-8, or name its code page, perhaps: encoding "{best.encoding if best else "cp1252"}"'
+    raise DataError("this is not UTF-8 text, and its code page cannot be told for certain", place, hint)
+
+
+def _western(word: str) -> bool:
+    accented = [letter for letter in word.lower() if not letter.isascii()]
+    if len(accented) > max(2, len(word) // 2) or (len(accented) == len(word) > 1):
+        return False
+    if any(before.islower() and letter.isupper() and not letter.isascii() for before, letter in pairwise(word)):
+        return False
+    return any(set(accented) <= set(alphabet) for alphabet in _ALPHABETS)

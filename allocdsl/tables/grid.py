@@ -1,0 +1,144 @@
+"""Rows of cells, as in a text file or a sheet -> a Table: find the header, and drop what is empty."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import islice, zip_longest
+from typing import Any, NamedTuple
+
+from allocdsl import limits
+from allocdsl.errors import DataError, Diagnostic, Place
+from allocdsl.tables.column import Cell, Column, Style, TextColumn, cell_text, column_of
+from allocdsl.tables.numbers import Marks, is_number, mark_seen
+from allocdsl.tables.options import Format
+from allocdsl.tables.table import Locator, Table
+from allocdsl.tables.text import counted, quoted
+
+SAMPLE_ROWS = 60
+MOST_FAULTS = 200
+_MOST_TITLE_ROWS = 12
+
+
+class Grid(NamedTuple):
+    origin: str
+    rows: Sequence[Sequence[Cell]]
+    lines: Sequence[int]
+    locator: Locator
+    separator: str  # "" in a workbook
+
+
+class Head(NamedTuple):
+    titles: list[str]
+    line: int
+    body: int  # the first row below it
+    notes: list[Diagnostic]
+
+
+def to_table(grid: Grid, form: Format, short_rows: str = "note") -> Table:
+    """`short_rows` says what a row with fewer cells than the header gets: "note", "error" or "nothing"."""
+    head = find_head(grid, form)
+    width = len(head.titles)
+    kept = [at for at in range(head.body, len(grid.rows)) if any(map(cell_text, grid.rows[at]))]
+    rows, lines = [grid.rows[at] for at in kept], [grid.lines[at] for at in kept]
+    limits.check(len(rows) * width, limits.TABLE_CELLS, f"cells in {grid.origin}", Place(grid.origin))
+    if set(map(len, rows)) - {width}:
+        _check_widths(grid, head, rows, lines, short_rows)
+        rows = [row[:width] for row in rows]
+    cells: list[Any] = list(zip_longest(*rows, fillvalue=""))
+    cells += [("",) * len(rows)] * (width - len(cells))
+    columns = [TextColumn(each) if grid.separator else column_of(each) for each in cells]
+    return assemble(grid, head, columns, lines, form)
+
+
+def assemble(grid: Grid, head: Head, columns: Sequence[Column], lines: Any, form: Format) -> Table:
+    """The table of the columns that hold anything. Of `grid`, only the first rows are needed."""
+    kept = [at for at, column in enumerate(columns) if head.titles[at] or not column.blanks.all()]
+    seen = None
+    if grid.separator != "," and not form.decimal:
+        sample = grid.rows[head.body : head.body + SAMPLE_ROWS]
+        seen = mark_seen(cell_text(cell) for row in sample for cell in row[:200] if isinstance(cell, str))
+    style = Style(Marks(form.decimal, grid.separator, seen), form.dates)
+    titles, columns = [head.titles[at] for at in kept], [columns[at] for at in kept]
+    return Table(
+        grid.origin, titles, columns, grid.locator, lines, head.line, kept, style, form.header is None, head.notes
+    )
+
+
+def find_head(grid: Grid, form: Format) -> Head:
+    if form.header == 0:
+        return Head([""] * max(map(len, grid.rows), default=0), 0, 0, [])
+    filled = (at for at, row in enumerate(grid.rows) if any(map(cell_text, row)))
+    if form.header:
+        at = next((at for at in filled if grid.lines[at] == form.header), None)
+        if at is None:
+            message = f"{grid.origin} has nothing on line {form.header}, where `header` points"
+            raise DataError(message, Place(grid.origin), "give the number of the line that names the columns")
+        return Head(list(map(cell_text, grid.rows[at])), form.header, at + 1, [])
+    first = list(islice(filled, SAMPLE_ROWS))
+    if not first:
+        raise DataError(f"{grid.origin} is empty", Place(grid.origin), "a table needs at least a header")
+    rows = [list(map(cell_text, grid.rows[at])) for at in first]
+    skipped = _title_rows(rows, [grid.lines[at] for at in first])
+    line, notes = grid.lines[first[skipped]], []
+    if skipped:
+        title = quoted(next(filter(None, rows[0])))
+        message = f"line {line} of {grid.origin} is read as its header, and {title} above it as a title"
+        notes.append(Diagnostic(message, Place(grid.origin, line), "if that is wrong, name the line, as in: header 1"))
+    return Head(rows[skipped], line, first[skipped] + 1, notes)
+
+
+def short_rows_note(origin: str, count: int, line: int) -> Diagnostic:
+    message = f"{origin} has {counted(count, 'row')} with fewer cells than its header; the last cells are read as blank"
+    return Diagnostic(message, Place(origin, line))
+
+
+def _title_rows(rows: list[list[str]], lines: list[int]) -> int:
+    """How many of these rows, none empty, stand above the header."""
+    filled = [[at for at, cell in enumerate(row) if cell] for row in rows]
+    for at in range(min(len(rows) - 1, _MOST_TITLE_ROWS), 0, -1):
+        header, above, below = filled[at], filled[:at], filled[at + 1 :]
+        widest = max(map(len, above))
+        if len(header) <= widest or max(row[-1] for row in above) >= header[-1]:
+            continue
+        reaching = sum(len(row) > widest and row[-1] <= header[-1] for row in below)
+        unbroken = header[-1] - header[0] + 1 == len(header)
+        apart = lines[at] > lines[at - 1] + 1
+        typed = any(_heads_numbers(rows[at:], column) for column in header[:200])
+        if widest == 1:
+            padded = len(rows[0]) == len(rows[at])
+            evident = apart or typed or padded or all(row[0].startswith("#") for row in rows[:at])
+            evident = evident or not rows[at][0]  # the empty corner of a matrix
+        else:
+            evident = unbroken and (apart or typed) and not any(is_number(rows[at][column]) for column in header)
+        if evident and 2 * reaching >= len(below):
+            return at
+    return 0
+
+
+def _heads_numbers(rows: list[list[str]], column: int) -> bool:
+    below = [row[column] for row in rows[1:] if column < len(row) and row[column]]
+    return bool(below) and not is_number(rows[0][column]) and all(map(is_number, below))
+
+
+def _check_widths(
+    grid: Grid, head: Head, rows: Sequence[Sequence[Cell]], lines: Sequence[int], short_rows: str
+) -> None:
+    width = len(head.titles)
+    needed = max((at + 1 for at, title in enumerate(head.titles) if title), default=0)
+    faults: list[Diagnostic] = []
+    short = []
+    for row, line in zip(rows, lines, strict=True):
+        if len(row) < needed:
+            short.append(line)
+        long = len(row) > width and any(map(cell_text, row[width:]))
+        if (long or (len(row) < needed and short_rows == "error")) and len(faults) < MOST_FAULTS:
+            hint = "write an empty cell for each missing one, with its comma"
+            if long:
+                hint = f'put quotes around a cell that holds "{grid.separator}"'
+                hint += f"; if line {head.line} is only a title, add: header {lines[0]}" if line == lines[0] else ""
+            message = f"this row has {counted(len(row), 'cell')}, and the header has {width}"
+            faults.append(Diagnostic(message, grid.locator(line, min(len(row) - 1, width), ""), hint))
+    if faults:
+        raise DataError(faults)
+    if short and short_rows == "note":
+        head.notes.append(short_rows_note(grid.origin, len(short), short[0]))

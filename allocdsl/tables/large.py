@@ -1,0 +1,89 @@
+"""Large delimited files, through polars, where that is certain to give what the standard library would."""
+
+from __future__ import annotations
+
+import numpy as np
+import polars as pl
+
+from allocdsl import limits
+from allocdsl.errors import Place
+from allocdsl.ir import Ints
+from allocdsl.tables.grid import Grid, assemble, find_head, short_rows_note
+from allocdsl.tables.options import Format
+from allocdsl.tables.series import SeriesColumn
+from allocdsl.tables.table import Table
+from allocdsl.tables.text import SPACES
+
+_QUOTE, _NEWLINE = ord('"'), ord("\n")
+_CHUNK = 1 << 22
+
+
+def read_large(data: bytes, top: Grid, form: Format) -> Table | None:
+    """`top` holds the first rows. None if quotes or row lengths are irregular, which the other reader judges."""
+    head = find_head(top, form)
+    if head.body >= len(top.rows) or top.separator == " ":
+        return None
+    first_line, width, start = top.lines[head.body], len(head.titles), 0
+    for _ in range(first_line - 1):
+        start = data.index(b"\n", start) + 1
+    body = np.frombuffer(data, np.uint8)[start:]
+    quotes = _positions(body, _QUOTE) if data.find(b'"', start) >= 0 else np.zeros(0, np.int64)
+    if not _regular(body, quotes, ord(top.separator)):
+        return None
+    lines, widths = _rows(body, quotes, ord(top.separator))
+    widest = max(int(widths.max()), width)
+    limits.check(len(lines) * widest, limits.TABLE_CELLS, f"cells in {top.origin}", Place(top.origin))
+    if widest > 2 * width + 100:
+        return None
+    names = [str(at) for at in range(widest)]
+    text = top.separator.join(names).encode() + b"\n" + memoryview(data)[start:]
+    try:
+        frame = pl.read_csv(text, separator=top.separator, infer_schema=False)
+    except pl.exceptions.PolarsError:
+        return None
+    del text
+    if frame.height != len(lines):
+        return None
+    blank = [pl.col(name).str.strip_chars(SPACES).fill_null("") == "" for name in names]
+    if widest > width and not frame.select(pl.all_horizontal(blank[width:]).all()).item():
+        return None
+    if frame.select(blank[0].any()).item():
+        kept = ~frame.select(pl.all_horizontal(blank)).to_series()
+        frame, lines, widths = frame.filter(kept), lines[kept.to_numpy()], widths[kept.to_numpy()]
+    lines += first_line
+    short = lines[widths < max((at + 1 for at, title in enumerate(head.titles) if title), default=0)]
+    if len(short):
+        head.notes.append(short_rows_note(top.origin, len(short), int(short[0])))
+    return assemble(top, head, [SeriesColumn(series) for series in frame.get_columns()[:width]], lines, form)
+
+
+def _positions(body: Ints, byte: int) -> Ints:
+    return np.concatenate([np.flatnonzero(body[at : at + _CHUNK] == byte) + at for at in range(0, len(body), _CHUNK)])
+
+
+def _regular(body: Ints, quotes: Ints, separator: int) -> bool:
+    """Whether every quote opens a cell, closes one, or is doubled inside one."""
+    opening, closing = quotes[::2], quotes[1::2]
+    beside = np.concatenate([body[opening[opening > 0] - 1], body[closing[closing < len(body) - 1] + 1]])
+    return len(opening) == len(closing) and bool(np.isin(beside, [separator, _NEWLINE, _QUOTE]).all())
+
+
+def _rows(body: Ints, quotes: Ints, separator: int) -> tuple[Ints, Ints]:
+    """The line on which each row starts, from 0, and its number of cells."""
+    widths, lines = [], [np.zeros(1, np.int32)]
+    newlines = pending = 0
+    for at in range(0, len(body), _CHUNK):
+        chunk = body[at : at + _CHUNK]
+        marks = np.flatnonzero((chunk == separator) | (chunk == _NEWLINE))
+        ends = chunk[marks] == _NEWLINE
+        next_lines = np.arange(newlines + 1, (newlines := newlines + int(np.count_nonzero(ends))) + 1, dtype=np.int32)
+        if len(quotes):
+            outside = np.searchsorted(quotes, marks + at) % 2 == 0
+            next_lines, ends = next_lines[outside[ends]], ends[outside]
+        last = np.concatenate([[-1 - pending], np.flatnonzero(ends)])
+        pending = len(ends) - 1 - int(last[-1])
+        widths.append(np.diff(last).astype(np.int32))
+        lines.append(next_lines)
+    if body[-1] == _NEWLINE:
+        return np.concatenate(lines)[:-1], np.concatenate(widths)
+    return np.concatenate(lines), np.concatenate([*widths, [pending + 1]])

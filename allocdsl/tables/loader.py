@@ -1,0 +1,176 @@
+"""A source in a model -> its Table or Listing, read once."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from hashlib import sha256
+from pathlib import Path
+from typing import Any
+
+from allocdsl import limits
+from allocdsl.errors import DataError, Diagnostic, Place, did_you_mean
+from allocdsl.syntax.tree import Source
+from allocdsl.tables.column import ArrayColumn, Column, Style
+from allocdsl.tables.files import locate, read_bytes
+from allocdsl.tables.numbers import Marks
+from allocdsl.tables.options import Options
+from allocdsl.tables.table import Field, Listing, Table
+from allocdsl.tables.text import quoted
+
+_PREFLIB = (".soc", ".soi", ".toc", ".toi", ".cat")
+_JSON = (".json", ".jsonl", ".ndjson")
+
+
+class Loader:
+    """Reads the sources of one model, and keeps them, so that compiling it again reads nothing.
+
+    `files` confines the paths that the model names: "any", "none", or a folder. Paths in `data` are the caller's own.
+    """
+
+    def __init__(self, folder: Path, data: Mapping[str, Any], files: str = "any") -> None:
+        self.folder, self.files = Path(folder), files
+        self.data = {name: list(value) if hasattr(value, "__next__") else value for name, value in data.items()}
+        self.paths: list[Path] = []
+        self._read: dict[tuple[Any, ...], Table | Listing] = {}
+        self._hashes: dict[str, str | Table | Listing] = {}
+        self._results: dict[tuple[str, str], Mapping[str, Any]] = {}
+
+    def read(self, source: Source, options: Options, notes: list[Diagnostic]) -> Table | Listing:
+        place = source.place if source.kind == "block" else None
+        key = (source.kind, source.text, place, options.use, options.format, frozenset(options.words))
+        if key not in self._read:
+            self._read[key] = _without_blanks(self._read_anew(source, options), options.format.blank)
+        found = self._read[key]
+        notes += [note for note in found.notes if note not in notes]
+        return found
+
+    def result(self, source: Source) -> Mapping[str, Any] | None:
+        """The stored result that an allocation was read from, if it was."""
+        return self._results.get((source.kind, source.text))
+
+    def hashes(self) -> dict[str, str]:
+        """The SHA-256 of each file by its path as written, and of each passed table by its name."""
+        hashes = {name: each if isinstance(each, str) else _digest(each) for name, each in self._hashes.items()}
+        self._hashes.update(hashes)
+        return hashes
+
+    def _read_anew(self, source: Source, options: Options) -> Table | Listing:
+        if source.kind == "block":
+            from allocdsl.tables.blocks import read_block
+
+            return read_block(source, options)
+        if source.kind == "path":
+            return self._file(locate(source.text, self.folder, self.files, source.place), source.text, source, options)
+        if source.text not in self.data:
+            hint = f'pass it with --data {source.text}=PATH or data={{"{source.text}": ...}}; a path needs quotes'
+            raise DataError(
+                f"no table {quoted(source.text)} was passed", source.place, did_you_mean(source.text, self.data, hint)
+            )
+        value = self.data[source.text]
+        if isinstance(value, str | os.PathLike):
+            return self._file(Path(value), os.fspath(value), source, options)
+        options.refuse(("sheet", "encoding", "separator"), "a table passed from Python")
+        found = self._object(value, f'the table "{source.text}"', source, options)
+        self._hashes.setdefault(source.text, found)
+        return found
+
+    def _file(self, path: Path, name: str, source: Source, options: Options) -> Table | Listing:
+        data = read_bytes(path, name, limits.TABLE_BYTES, source.place)
+        self._hashes[source.text] = sha256(data).hexdigest()
+        if (resolved := Path(os.path.realpath(path))) not in self.paths:
+            self.paths.append(resolved)
+        suffix, form = os.path.splitext(name)[1].lower(), options.format
+        if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")) or suffix in (".xlsx", ".xlsm", ".ods"):
+            from allocdsl.tables.workbook import read_workbook
+
+            options.refuse(("encoding", "separator"), "a workbook")
+            return read_workbook(data, name, options)
+        options.refuse(("sheet",), f"{name}, which is not a workbook")
+        if data.startswith((b"\x1f\x8b", b"%PDF-")):
+            raise DataError("this file is compressed or a PDF", Place(name), "unpack it, or export it as CSV or XLSX")
+        if suffix == ".parquet" or (data.startswith(b"PAR1") and data.endswith(b"PAR1")):
+            from allocdsl.tables.frames import read_parquet
+
+            options.refuse(("encoding", "separator", "header"), "a Parquet file")
+            return _styled(read_parquet(data, name), options)
+        if suffix in _PREFLIB:
+            from allocdsl.tables.preflib import read_preflib
+
+            if options.use != "ranks":
+                hint = (
+                    "read it with `preferences from`, and no `choices`; its voters and alternatives need no declaring"
+                )
+                raise DataError("a PrefLib file holds rankings and nothing else", source.place, hint)
+            options.refuse(("columns", "separator", "header", "decimal", "dates", "blank", "repeats"), "a PrefLib file")
+            return read_preflib(data, name, form, suffix == ".cat")
+        if suffix in _JSON or (not suffix and data[:100].lstrip()[:1] in (b"{", b"[")):
+            from allocdsl.tables.jsonfile import parse_json
+
+            options.refuse(("separator",), "a JSON file")
+            notes: list[Diagnostic] = []
+            found = self._object(
+                parse_json(data, name, form.encoding, notes, suffix in _JSON[1:]), name, source, options
+            )
+            found.notes += notes
+            return found
+        from allocdsl.tables.delimited import read_delimited
+
+        return read_delimited(data, name, form)
+
+    def _object(self, value: Any, origin: str, source: Source, options: Options) -> Table | Listing:
+        from allocdsl.tables.objects import read_object
+
+        if options.use == "allocation" and _is_result(value):
+            self._results[source.kind, source.text] = value
+            value = value["assignment"]
+        return _styled(read_object(value, origin, options), options)
+
+
+def _is_result(value: Any) -> bool:
+    rows = value.get("assignment") if isinstance(value, Mapping) else None
+    if not isinstance(rows, list):
+        return False
+    return all(isinstance(row, Mapping) for row in rows) and (bool(rows) or len(value) == 1 or "status" in value)
+
+
+def _styled(found: Table | Listing, options: Options) -> Table | Listing:
+    style = Style(Marks(options.format.decimal, ""), options.format.dates)
+    if isinstance(found, Table):
+        return replace(found, style=style)
+    return replace(found, values=[replace(field, style=style) for field in found.values])
+
+
+def _without_blanks(found: Table | Listing, words: frozenset[str]) -> Table | Listing:
+    if not words:
+        return found
+    if isinstance(found, Table):
+        return replace(found, columns=[column.without(words) for column in found.columns])
+
+    def cleared(field: Field) -> Field:
+        return replace(field, column=field.column.without(words))
+
+    second = cleared(found.second) if found.second_rows is None else found.second
+    return replace(found, second=second, values=list(map(cleared, found.values)))
+
+
+def _digest(found: Table | Listing) -> str:
+    """Of the titles and cells, in a form that does not depend on a library's version."""
+    digest = sha256()
+    columns: list[Column]
+    if isinstance(found, Table):
+        digest.update("\0".join(found.titles).encode("utf-8", "surrogatepass"))
+        columns = found.columns
+    else:
+        columns = [field.column for field in (found.first, found.second, *found.values)]
+        for rows in (found.first_rows, found.second_rows):
+            digest.update(b"" if rows is None else rows.astype("<i4").tobytes())
+    for column in columns:
+        if isinstance(column, ArrayColumn):
+            digest.update(column.values.astype("<f8" if column.values.dtype.kind == "f" else "<i8").tobytes())
+        else:
+            codes, texts = column.coded
+            digest.update(codes.astype("<i4").tobytes())
+            digest.update("\0".join(texts).encode("utf-8", "surrogatepass"))
+    return digest.hexdigest()

@@ -1,0 +1,155 @@
+"""What every reader gives: a Table of columns, or a Listing of pairs, with the place of each cell."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+
+import numpy as np
+
+from allocdsl.errors import DataError, Diagnostic, Place, did_you_mean, some
+from allocdsl.ir import Ints
+from allocdsl.syntax.tree import Name
+from allocdsl.tables.column import Column, Style, TextColumn, stack
+from allocdsl.tables.text import fold_column, quoted
+
+# From a line (a row of a sheet, a record), a column's position as saved, and its title, to the place of that cell.
+Locator = Callable[[int, int, str], Place]
+
+
+def in_file(file: str, line: int, position: int, title: str) -> Place:
+    return Place(file, line, cell=f"column {quoted(title) if title else position + 1}")
+
+
+def in_records(origin: str, line: int, position: int, title: str) -> Place:
+    column = f"column {quoted(title) if title else position + 1}"
+    return Place(origin, cell=f"row {line}, {column}" if line else column)
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """A column that knows its title, its table's style, and the place of each row."""
+
+    title: str
+    origin: str
+    column: Column
+    place: Callable[[int], Place]
+    style: Style = field(default_factory=Style)
+    positional: bool = False  # names that only number the rows or columns of an array
+
+    def __len__(self) -> int:
+        return len(self.column)
+
+
+@dataclass(eq=False)
+class Table:
+    origin: str
+    titles: list[str]  # empty where a column has no header
+    columns: list[Column]
+    locator: Locator
+    lines: Sequence[int] | Ints  # of each row
+    header_line: int = 0
+    positions: Sequence[int] = ()  # of each column as saved, if empty ones were dropped
+    style: Style = field(default_factory=Style)
+    header_guessed: bool = False  # nothing but its position says that the header is one
+    notes: list[Diagnostic] = field(default_factory=list)
+    _stacks: dict[tuple[int, ...], Column] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def place(self, column: int, row: int) -> Place:
+        """Row -1 is the header."""
+        line = self.header_line if row < 0 else int(self.lines[row])
+        return self.locator(line, self.positions[column] if self.positions else column, self.titles[column])
+
+    def pick(self, column: int) -> Field:
+        return Field(self.titles[column], self.origin, self.columns[column], partial(self.place, column), self.style)
+
+    def stacked(self, columns: Sequence[int], title: str) -> Field:
+        """Those columns as one: its row `k * len(self) + r` is row r of `columns[k]`."""
+        key, count = tuple(columns), len(self)
+        if key not in self._stacks:
+            self._stacks[key] = stack([self.columns[column] for column in columns])
+        return Field(
+            title, self.origin, self._stacks[key], lambda at: self.place(key[at // count], at % count), self.style
+        )
+
+    def headers(self, columns: Sequence[int]) -> Field:
+        titles = TextColumn([self.titles[column] for column in columns])
+        return Field("", self.origin, titles, lambda at: self.place(columns[at], -1))
+
+    @cached_property
+    def index(self) -> dict[str, list[int]]:
+        """The columns under each folded header. Where one repeats, "Answer #2" is the second "Answer"."""
+        folded = [fold_column(title) for title in self.titles]
+        counts = Counter(folded)
+        index: dict[str, list[int]] = {}
+        for column, name in enumerate(folded):
+            if name:
+                index.setdefault(name, []).append(column)
+                if counts[name] > 1 and (numbered := f"{name}_#{len(index[name])}") not in counts:
+                    index[numbered] = [column]
+        return index
+
+    def find(self, name: Name) -> int:
+        """The column with that header or, for a bare number that is no header, at that position."""
+        found = self.index.get(fold_column(name.text), [])
+        exact = [column for column in found if self.titles[column] == name.text]
+        if len(found) == 1 or len(exact) == 1:
+            return (exact or found)[0]
+        if found:
+            raise DataError([self.repeated(found, name.place)])
+        saved = {str(position + 1): column for column, position in enumerate(self.positions or range(len(self.titles)))}
+        if not name.quoted and name.text in saved:
+            return saved[name.text]
+        hint = did_you_mean(name.text, self.titles, self.listed())
+        raise DataError(f"no column {quoted(name.text)} in {self.origin}", name.place, hint)
+
+    def find_all(self, names: Sequence[Name]) -> list[int]:
+        found: list[int] = []
+        faults: list[Diagnostic] = []
+        for name in names:
+            try:
+                found.append(self.find(name))
+                if found[-1] in found[:-1]:
+                    faults.append(
+                        Diagnostic(f"the column {quoted(name.text)} is named twice", name.place, "remove one")
+                    )
+            except DataError as error:
+                faults += error.diagnostics
+        if faults:
+            raise DataError(faults)
+        return found
+
+    def repeated(self, columns: Sequence[int], place: Place | None = None) -> Diagnostic:
+        title = self.titles[columns[0]]
+        message = f"{self.origin} has {len(columns)} columns called {quoted(title)}"
+        hint = f'say which, from "{title} #1" to "{title} #{len(columns)}"'
+        return Diagnostic(message, place or self.place(columns[1], -1), hint)
+
+    def listed(self) -> str:
+        titles = [quoted(title) for title in self.titles if title]
+        return f"its columns are {some(titles, len(titles), 12)}" if titles else "its columns go by number, from 1"
+
+
+@dataclass(eq=False)
+class Listing:
+    """Entries that each join a row of `first` to a row of `second`, with a row of each of `values`."""
+
+    first: Field
+    second: Field
+    first_rows: Ints | None  # None where entry k is row k
+    second_rows: Ints | None
+    values: list[Field]
+    labels: Field | None = None  # a title for each row of `second`
+    notes: list[Diagnostic] = field(default_factory=list)
+
+
+def numbered(count: int, origin: str, place: Callable[[int], Place], positional: bool = False) -> Field:
+    """The names 1, 2, ... up to `count`."""
+    column = TextColumn(list(map(str, range(1, count + 1))))
+    column.coded = np.arange(count, dtype=np.int32), list(column.cells)
+    return Field("", origin, column, place, positional=positional)
