@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Literal, Self, TypeAlias
 
 import numpy as np
 
 from allocdsl.formulation.builder import Builder
 from allocdsl.formulation.linear import Linear, Numbers, spread
-from allocdsl.formulation.scaling import ceil, floor, scaled
-from allocdsl.ir import Allocation, Floats, Ints, Problem, Rule
+from allocdsl.formulation.scaling import ceil, floor, row_scales, scaled
+from allocdsl.ir import Allocation, Certificate, Floats, Ints, Problem, Rule
 
 # How an expression is used: only ever pushed "up" (maximized, or kept above a bound), only "down", or "both".
 Push: TypeAlias = Literal["up", "down", "both"]
@@ -27,6 +28,8 @@ class Formulation(Builder):
         self.pairs = self.add_columns(problem.pair_count, upper=1.0, integer=not relaxed)
         self.seats: Ints | None = None  # each resource's column of added seats, where capacities may rise
         self.origins: list[tuple[int, Rule]] = []  # each rule, after the index of its first row
+        self.guide: Linear | None = None  # from an axiom: allocations with more of it are likelier to meet it
+        self.certifiers: list[Callable[[Allocation], Certificate]] = []  # from axioms, for an allocation that passed
         self._most_pairs = problem.member_bounds("agent")[1]
 
     def copy(self) -> Self:
@@ -45,9 +48,13 @@ class Formulation(Builder):
         if not bounded.any():
             return
         rows = Linear(rows.row, rows.column, rows.value, np.zeros(len(rows)))
-        units = scaled(rows if bounded.all() else rows[bounded], self.integer)
-        lower, upper = lower[bounded] * units.scale, upper[bounded] * units.scale
-        self.add_rows(units.rows, *((ceil(lower), floor(upper)) if units.whole else (lower, upper)))
+        rows, lower, upper = (rows if bounded.all() else rows[bounded]).merged(), lower[bounded], upper[bounded]
+        units = scaled(rows, self.integer)
+        if units.whole:
+            self.add_rows(units.rows, ceil(lower * units.scale), floor(upper * units.scale))
+        else:
+            scale = np.ones(len(rows)) if np.all(np.abs(rows.value) == 1) else row_scales(rows)
+            self.add_rows(rows * scale, lower * scale, upper * scale)
 
     def extent(self, rows: Linear) -> tuple[Floats, Floats]:
         """The least and the most that each expression can be, by its columns' bounds and the agents' quotas."""
@@ -92,6 +99,10 @@ class Formulation(Builder):
         under = np.ones(len(total))
         under[over] = 0.0
         return total * under + counted.grouped(over, len(total))
+
+    def exclude(self, allocation: Allocation) -> None:
+        """Rule out this one whole allocation."""
+        self.add_rows(Linear.of(self.pairs, 1 - 2 * allocation.share).sum(), lower=1 - allocation.share.sum())
 
     def allocation(self, values: Floats) -> Allocation:
         """The allocation in a solution of this model."""

@@ -7,6 +7,7 @@ import numpy as np
 from allocdsl.formulation.linear import Linear
 from allocdsl.formulation.model import Formulation
 from allocdsl.formulation.scaling import ceil, floor, scaled
+from allocdsl.formulation.totals import Sums
 from allocdsl.ir import Bools, Floats, Problem, Quota
 
 
@@ -23,21 +24,28 @@ def formulate_quotas(problem: Problem, relaxed: bool = False, seats: bool = Fals
     return model
 
 
-def violation(model: Formulation, quota: Quota) -> Linear:
-    """An expression that is at least the soft quota's violation, and equal to it when minimized."""
+def violation(model: Formulation, quota: Quota) -> Sums:
+    """The soft quota's violation. Its expression is never less than that, and equal when minimized."""
     count = Linear.sums(quota.rows, quota.weight)
     short, short_rows = _margin(quota, count, quota.lower, quota.lower_percent)
     over, over_rows = _margin(quota, count, quota.upper, quota.upper_percent)
-    misses = [(-short, short_rows), (over, over_rows)]
-    units = scaled(Linear.stack([count, *(miss[rows] for miss, rows in misses)]), model.integer)
-    distance = Linear.of(model.add_columns(len(count), integer=units.whole), 1 / units.scale)
+    short, over = -short * short_rows, over * over_rows
+
+    def at(share: Floats) -> Floats:
+        distance = np.maximum(np.maximum(short.at(share), over.at(share)), 0.0)
+        return (np.minimum(distance, np.abs(count.at(share))) if quota.or_none else distance).sum(keepdims=True)
+
+    units = scaled(Linear.stack([short, over, count] if quota.or_none else [short, over]), model.integer)
+    most = np.maximum(_reach(model, short), _reach(model, over))
+    distance = Linear.of(model.add_columns(len(count), 0.0, np.ceil(most * units.scale), units.whole), 1 / units.scale)
+    misses = [(short, short_rows), (over, over_rows)]
     if quota.or_none:
         none = model.add_binaries(len(count))
         misses = [(miss - none * _reach(model, miss), rows) for miss, rows in misses]
         misses += [(miss - (1 - none) * _reach(model, miss), np.ones(len(count), bool)) for miss in (count, -count)]
     for miss, rows in misses:
         model.require((distance - miss)[rows], lower=0.0)
-    return distance.sum()
+    return Sums(distance.sum(), at)
 
 
 def _add_quota(model: Formulation, quota: Quota) -> None:

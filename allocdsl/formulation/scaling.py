@@ -9,45 +9,71 @@ import numpy as np
 from allocdsl.formulation.linear import Linear
 from allocdsl.ir import Bools, Floats, as_whole
 
-LARGEST_WHOLE = 1e7  # a larger coefficient, times a solver's tolerance for whole numbers, is many units
+LARGEST = 1e7  # a larger coefficient, times a solver's tolerance for whole numbers, is many units
 _TYPICAL = 64.0
-_NOISE = 1e-9
+_NOISE = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
 class Scaled:
-    """`rows` is the original expressions times `scale`. If `whole`, they take whole values only."""
+    """`rows` is the original expressions times `scale`. Their values are multiples of `step`, unless that is 0."""
 
     rows: Linear
     scale: float
-    whole: bool
+    step: float
+
+    @property
+    def whole(self) -> bool:
+        return self.step == 1
 
 
 def scaled(rows: Linear, integer: Bools) -> Scaled:
-    """The expressions with the least whole coefficients, if those are small; else with coefficients around 1."""
+    """The expressions with the least whole coefficients if those are small, and else with moderate ones."""
     rows = rows.merged()
-    numbers = np.concatenate([rows.value, rows.constant])
-    if (scale := whole_scale(numbers)) is not None and np.abs(rows.value).max(initial=0.0) * scale <= LARGEST_WHOLE:
-        exact = Linear(rows.row, rows.column, np.rint(rows.value * scale), np.rint(rows.constant * scale))
-        return Scaled(exact, scale, bool(integer[rows.column].all()))
-    scale = even_scale(rows.value)
-    return Scaled(rows * scale, scale, False)
+    discrete, size = bool(integer[rows.column].all()), np.abs(rows.value)
+    to_whole = _whole_scale(np.concatenate([rows.value, rows.constant]))
+    if to_whole is not None and size.max(initial=0.0) * to_whole <= LARGEST:
+        exact = Linear(rows.row, rows.column, np.rint(rows.value * to_whole), np.rint(rows.constant * to_whole))
+        return Scaled(exact, to_whole, float(discrete))
+    scale = float(_moderate(size.min(), size.max())) if len(size) else 1.0
+    return Scaled(rows * scale, scale, scale / to_whole if discrete and to_whole else 0.0)
 
 
-def whole_scale(numbers: Floats) -> float | None:
-    """The least factor that makes all the numbers whole, if they are short decimals."""
-    if (found := as_whole(numbers)) is None:
-        return None
-    return found[1] / max(int(np.gcd.reduce(found[0], initial=0)), 1)
+def row_scales(rows: Linear) -> Floats:
+    """For each merged expression, a power of two that makes its coefficients moderate."""
+    least, most = np.full(len(rows), np.inf), np.zeros(len(rows))
+    np.minimum.at(least, rows.row, np.abs(rows.value))
+    np.maximum.at(most, rows.row, np.abs(rows.value))
+    return _moderate(np.where(most > 0, least, _TYPICAL), np.where(most > 0, most, _TYPICAL))
 
 
-def even_scale(numbers: Floats) -> float:
-    """A power of two that centres the numbers' sizes, without making the largest too large."""
+def _moderate(least: Floats, most: Floats) -> Floats:
+    return 2.0 ** np.floor(np.log2(np.minimum(_TYPICAL / np.sqrt(least) / np.sqrt(most), LARGEST / most)))
+
+
+def _whole_scale(numbers: Floats) -> float | None:
+    """The least factor that makes all the numbers whole, if they are short decimals or in simple ratios."""
+    if (found := as_whole(numbers)) is not None:
+        return found[1] / max(int(np.gcd.reduce(found[0], initial=0)), 1)
+    from fractions import Fraction
+
     size = np.abs(numbers[numbers != 0])
-    if not len(size):
-        return 1.0
-    scale = min(_TYPICAL / np.sqrt(size.min() * size.max()), LARGEST_WHOLE / size.max())
-    return float(2.0 ** np.floor(np.log2(scale)))
+    scale = 1 / float(size.min())
+    while (room := LARGEST / (float(size.max()) * scale)) >= 1:
+        units = size * scale
+        broken = units[np.abs(units - np.rint(units)) > np.minimum(units * 1e-12, 1e-8)]
+        if not len(broken):
+            return scale
+        denominator = Fraction(float(broken[0])).limit_denominator(int(room)).denominator
+        if denominator == 1:
+            break
+        scale *= denominator
+    return None
+
+
+def difference(left: Floats, right: Floats) -> Floats:
+    """`left - right`, where numbers that differ only in their last bits are equal."""
+    return np.where(np.abs(left - right) <= 1e-14 * np.abs(left), 0.0, left - right)
 
 
 def floor(numbers: Floats) -> Floats:

@@ -1,0 +1,76 @@
+"""The requirements that are plain arithmetic, as rows."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from allocdsl.formulation.linear import Linear
+from allocdsl.formulation.model import Formulation, Push
+from allocdsl.formulation.quotas import formulate_quotas
+from allocdsl.formulation.scaling import difference, floor
+from allocdsl.formulation.totals import sums
+from allocdsl.ir import Floats, Measure, Problem, ShareCap, Threshold, Together
+
+
+def formulate(problem: Problem, relaxed: bool = False, seats: bool = False) -> Formulation:
+    """Hard quotas, thresholds, signatures, `together` and share caps. Not `proportional` or axioms, which need more."""
+    model = formulate_quotas(problem, relaxed, seats)
+    for requirement in problem.requirements:
+        if isinstance(requirement, Threshold):
+            model.begin(requirement.rule)
+            add_threshold(model, requirement.measure, requirement.lower, requirement.upper)
+        elif isinstance(requirement, Together):
+            model.begin(requirement.rule)
+            _add_together(model, requirement)
+        elif isinstance(requirement, ShareCap):
+            model.begin(requirement.rule)
+            most = requirement.upper if relaxed else floor(requirement.upper)
+            model.upper[model.pairs] = np.clip(most, 0.0, model.upper[model.pairs])
+            model.add_rows(Linear.of(model.pairs[most < 0]), upper=most[most < 0])
+    return model
+
+
+def needs_a_pair(threshold: Threshold) -> bool:
+    """Whether it asks for some pair to be assigned, which any share above 0 would do, however small."""
+    kind = threshold.measure.kind
+    return kind in ("min", "max") and bool(np.isfinite(threshold.upper if kind == "min" else threshold.lower).any())
+
+
+def add_threshold(model: Formulation, measure: Measure, lower: Floats, upper: Floats) -> None:
+    if measure.kind == "sum":
+        push: Push = "both" if np.isfinite(upper).any() else "up"
+        model.require(sums(model, measure, push).rows, lower, upper)
+        return
+    rows = measure.rows
+    for sign, bound in ((1.0, lower), (-1.0, upper)):
+        bounded = np.isfinite(bound)
+        if not bounded.any():
+            continue
+        row, pair = rows.row[bounded[rows.row]], rows.index[bounded[rows.row]]
+        margin = sign * difference(measure.values[pair], bound[row])
+        bad = margin < 0
+        if measure.kind == "mean":
+            model.require(Linear.entries(len(rows), row, pair, margin)[bounded], lower=0.0)
+        elif (measure.kind == "min") == (sign > 0):
+            model.add_rows(Linear.entries(len(rows), row[bad], pair[bad])[np.unique(row[bad])], upper=0.0)
+            model.upper[pair[bad]] = 0.0
+        else:
+            offset = model.add_binaries(len(rows))  # whether a pair within the bound is assigned
+            model.add_rows(offset - Linear.entries(len(rows), row[~bad], pair[~bad]), upper=0.0)
+            model.add_rows(Linear.of(pair[bad]) - offset[row[bad]], upper=0.0)
+
+
+def _add_together(model: Formulation, together: Together) -> None:
+    problem, members = model.problem, together.sets.members
+    by_agent = together.sets.side == "agent"
+    held = (problem.agent_pairs if by_agent else problem.resource_pairs).take(members.index)
+    partner = (problem.pair_resource if by_agent else problem.pair_agent)[held.index]
+    group = members.row[held.row]
+    order = np.lexsort((partner, group))
+    pair, group, partner = held.index[order], group[order], partner[order]
+    opens = (np.diff(group, prepend=-1) != 0) | (np.diff(partner, prepend=-1) != 0)
+    meeting = np.cumsum(opens) - 1
+    open_to_all = np.bincount(meeting)[meeting] == members.sizes[group]
+    model.add_rows(Linear.of(pair[~open_to_all]), upper=0.0)
+    follower = np.flatnonzero(open_to_all & ~opens)
+    model.add_rows(Linear.of(pair[follower]) - Linear.of(pair[follower - 1]), 0.0, 0.0)

@@ -1,0 +1,131 @@
+"""Any mix of rules and goals, as a series of mixed-integer programs.
+
+It fits every model but for those that `fits` names. Goals are met in order, and each holds its value while the next
+is pursued. Every allocation that a solver returns is rounded and then checked by our own arithmetic, so a solver's
+tolerances never bend a rule or erode a goal. Out of time, it returns the best allocation so far, with bounds.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from allocdsl.errors import BackendError
+from allocdsl.formulation import Formulation, Linear, axioms
+from allocdsl.formulation.requirements import needs_a_pair
+from allocdsl.formulation.scaling import ceil, floor, scaled
+from allocdsl.formulation.totals import Sums
+from allocdsl.ir import Allocation, Axiom, FairGoal, Floats, GoalValue, MeasureGoal, Outcome, Problem, Threshold
+from allocdsl.methods.general.goals import is_bottleneck, pursue
+from allocdsl.methods.general.linear import maximize_sum
+from allocdsl.methods.general.rules import prepare
+from allocdsl.methods.general.search import Search
+from allocdsl.run import Run
+
+_NO_SLACK = (
+    "`allow slack` did not help: the exact method proves no bound for missing a requirement, so it misses none, "
+    "and the rules cannot all be met as written"
+)
+
+
+def fits(problem: Problem) -> str | None:
+    for requirement in problem.requirements:
+        if isinstance(requirement, Axiom) and (reason := axioms.refusal(problem, requirement)) is not None:
+            return reason
+    return None if problem.allow.fractions is None else why_not_relaxed(problem)
+
+
+def why_not_relaxed(problem: Problem) -> str | None:
+    """Why the problem has no best allocation in fractions, if it has none."""
+    rules = [each.rule for each in problem.requirements if isinstance(each, Threshold) and needs_a_pair(each)]
+    for goal in problem.goals:
+        if isinstance(goal, MeasureGoal | FairGoal) and goal.measure.kind in ("min", "max") and not is_bottleneck(goal):
+            rules.append(goal.rule)
+    return f"with fractions, `{rules[0].text}` turns on shares however small, so none is best" if rules else None
+
+
+def run(problem: Problem, run: Run) -> Outcome:
+    return solve(problem, run)
+
+
+def solve(
+    problem: Problem,
+    run: Run,
+    start: Allocation | None = None,
+    bounds: Sequence[GoalValue] = (),
+    relaxed: bool = False,
+    seats: bool = False,
+    extend: Callable[[Formulation], None] | None = None,
+    nodes: int | None = None,
+) -> Outcome:
+    """The best allocation, never worse than `start` if that meets the rules. Better ones are offered to `run`.
+
+    `bounds` are known bounds, as in an Outcome for `start`. `relaxed` lets shares be fractions. `seats` lets
+    capacities rise, and adds a last goal of fewest seats. `extend` may add rows to the rules, or fix columns.
+    `nodes` limits the work on each program in a way that, unlike time, is the same on every run.
+    """
+    relaxed, seats = relaxed or problem.allow.fractions is not None, seats or problem.allow.seat_limit is not None
+    proven_bounds: list[GoalValue] = []
+
+    def outcome(allocation: Allocation | None, proven: bool, *notes: str) -> Outcome:
+        if allocation is None:
+            slack = (_NO_SLACK,) if proven and problem.allow.slack is not None else ()
+            return Outcome("infeasible" if proven else "unknown", notes=notes + slack)
+        known = [*proven_bounds, *[None] * (len(problem.goals) - len(proven_bounds))] if faithful else []
+        certificate = {key: part for certify in search.model.certifiers for key, part in certify(allocation).items()}
+        return Outcome("optimal" if proven else "feasible", allocation, tuple(known), "", certificate, notes=notes)
+
+    search, faithful = prepare(problem, run, relaxed, seats, lambda allocation: run.offer(outcome(allocation, False)))
+    search.nodes = nodes
+    if extend is not None:
+        extend(search.model)
+    try:
+        proven = _search(search, start, bounds, proven_bounds)
+    except BackendError as error:
+        if search.best is None:
+            raise
+        return outcome(search.best, False, f"the search ended early: {error.message}")
+    if not faithful:
+        note = "time ran out on the most that each set could get, so `proportional` was held to bounds on those"
+        return outcome(search.best, search.best is not None and not problem.goals and not seats, note)
+    return outcome(search.best, proven, *([] if proven or not search.doubt else [f"not proven: {search.doubt}"]))
+
+
+def _search(search: Search, start: Allocation | None, known: Sequence[GoalValue], bounds: list[GoalValue]) -> bool:
+    """Pursue each goal, adding its bound to `bounds`. Returns whether all is proven."""
+    problem, run = search.model.problem, search.run
+    if start is not None:
+        search.admit(start)
+    first = search.best
+    if first is None and search.lazy and search.model.guide is not None:
+        guide = scaled(search.model.guide.sum(), search.model.integer).rows
+        if not (found := search.find(search.model, guide)):
+            return found is not None
+    proven = True
+    for position, goal in enumerate(problem.goals):
+        run.progress(f"exact: {goal.rule.text}")
+        applies = position < len(known) and (position == 0 or (first is not None and search.best is first))
+        verdict = pursue(search, goal, known[position] if applies else None)
+        if search.best is None:
+            return verdict.proven
+        bounds.append(known[position] if verdict.bound is None and applies and not verdict.proven else verdict.bound)
+        search.accept(search.best)
+        proven &= verdict.proven
+        if not proven and run.expired:
+            return False
+    if search.model.seats is not None:
+        run.progress("exact: fewest extra seats")
+        return maximize_sum(search, _seats_added(search.model).times(-1.0), gap=0.0).proven and proven
+    return search.find() is not None and proven
+
+
+def _seats_added(model: Formulation) -> Sums:
+    assert model.seats is not None
+    capacity, pairs = model.problem.member_bounds("resource")[1], model.problem.resource_pairs
+
+    def at(share: Floats) -> Floats:
+        beyond = np.maximum(pairs.sums(share) - (capacity if model.relaxed else floor(capacity)), 0.0)
+        return (ceil(beyond - 1e-7) if model.integer[model.seats].any() else beyond).sum(keepdims=True)
+
+    return Sums(Linear.of(model.seats).sum(), at)

@@ -1,0 +1,50 @@
+"""One number to maximize, and how near its bound is near enough."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from allocdsl.formulation import Formulation, Linear
+from allocdsl.ir import Floats
+
+DEFAULT_GAP = 1e-6
+NOISE = 2e-6  # what a solver's tolerances add to a value, in its own units
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """`objective` is at least an allocation's `score` at the best values of the other columns, and never trusted."""
+
+    objective: Linear
+    score: Callable[[Floats], float]  # of the shares
+    step: float = 0.0  # all scores are multiples of it, unless it is 0
+    gap: float = 0.0  # relative to the score
+    absolute_gap: float = 0.0
+    noise: float = NOISE
+    ceiling: float = math.inf  # a bound that is known already
+    # Adds rows that cut off a solution whose objective overstates its score; False if there are none to add.
+    refine: Callable[[Formulation, Floats], bool] | None = None
+
+    def tightened(self, bound: float, score: float = -math.inf) -> float:
+        """A solver's bound, down to the next possible score, and without its noise."""
+        if self.step and math.isfinite(bound):
+            bound = math.floor(bound / self.step + min(0.4, 1e-4 + abs(bound / self.step) * 1e-9)) * self.step
+        if math.isfinite(score) and bound - score <= (self.step / 2 or self.noise + abs(score) * 1e-10):
+            return score
+        return bound
+
+    def reached(self, score: float, bound: float) -> bool:
+        if not math.isfinite(score):
+            return False
+        return self.tightened(bound, score) - score <= max(self.gap * abs(score), self.absolute_gap)
+
+
+@dataclass(frozen=True)
+class Reached:
+    """How a search ended. With no allocation, the score is minus infinity, and `proven` says that there is none."""
+
+    score: float
+    bound: float
+    proven: bool
