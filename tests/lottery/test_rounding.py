@@ -64,7 +64,7 @@ def test_dependent_rounding_keeps_the_quotas(seed):
     for problem, share in mixtures(seed):
         if Network.build(problem) is not None:
             with pytest.MonkeyPatch.context() as patch:
-                patch.setattr(lottery, "MOST_120201101022", -1)
+                patch.setattr(lottery, "MOST_LISTED", -1)
                 outcome = Lottery(problem, Allocation(share)).draw(seed)
             assert audit(problem, outcome.allocation, outcome.certificate).holds
             assert not outcome.allocation.share[share == 0].any()
