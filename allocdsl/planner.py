@@ -33,7 +33,7 @@ def verdicts(problem: Problem, named: str | None = None) -> Iterator[Verdict]:
     """A verdict on the named method, or else on each automatic one in turn. Lazy: stop at the first that fits."""
     used = features(problem)
     for method in [find_method(named)] if named else [each for each in METHODS if each.automatic]:
-        yield _judge(method, problem, used)
+        yield _judge(method, problem, used, bool(named))
 
 
 def plan(problem: Problem, named: str | None = None) -> list[Verdict]:
@@ -50,16 +50,19 @@ def refusal(asked: list[Verdict], named: str | None) -> MethodError:
     if named:
         hint = "leave the method out, and the planner picks one that fits"
         return MethodError(f"method {named} does not fit: {asked[-1].reason}", asked[-1].place, hint)
-    general, special = asked[-1], [verdict for verdict in asked[:-1] if verdict.relevant]
-    hint = "; ".join(f"{verdict.method.name}: {verdict.reason}" for verdict in special)
-    return MethodError(f"no method can honour this model. {general.method.name}: {general.reason}", general.place, hint)
+    relevant = [verdict for verdict in asked if verdict.relevant]
+    # The closest is the most general method that honours every kind of statement, and so looked at the data.
+    closest = next((verdict for verdict in reversed(relevant) if verdict.place is None), asked[-1])
+    hint = "; ".join(f"{verdict.method.name}: {verdict.reason}" for verdict in relevant if verdict is not closest)
+    message = f"no method can honour this model. {closest.method.name}: {closest.reason}"
+    return MethodError(message, closest.place or asked[-1].place, hint)
 
 
-def _judge(method: Method, problem: Problem, used: dict[Feature, Rule]) -> Verdict:
+def _judge(method: Method, problem: Problem, used: dict[Feature, Rule], named: bool) -> Verdict:
     if method.needs and method.needs.isdisjoint(used):
         return Verdict(method, "it is for models with " + " or ".join(sorted(method.needs)), relevant=False)
     for feature, rule in used.items():
         if feature not in method.honours:
             line = f" (line {rule.line})" if rule.line else ""
             return Verdict(method, f"it cannot honour `{rule.text}`{line}", rule.place)
-    return Verdict(method, method.fits(problem))
+    return Verdict(method, method.fits(problem, named))

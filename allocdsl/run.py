@@ -23,6 +23,7 @@ class Run:
         self.progress = progress or (lambda message: None)
         self.interrupted = threading.Event()  # set by Ctrl-C
         self.backends_used: list[str] = []  # each back end adds its name when it first solves a program
+        self.proven: dict[Any, Any] = {}  # verdicts of costly searches, so that none is run twice
         self.best: Outcome | None = None
 
     @property
@@ -42,5 +43,5 @@ class Run:
         """A run for a sub-problem: at most `seconds` of this one's time, perhaps other settings, and its own offers."""
         limit = self.remaining if seconds is None else min(seconds, self.remaining)
         part = Run(replace(self.settings, time_limit=limit, **settings), self.progress)
-        part.interrupted, part.backends_used = self.interrupted, self.backends_used
+        part.interrupted, part.backends_used, part.proven = self.interrupted, self.backends_used, self.proven
         return part

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
+from allocdsl.errors import ModelError
 from allocdsl.ir.arrays import Floats, Ints, Ragged
 from allocdsl.ir.goals import Goal
 from allocdsl.ir.rules import Allowances, Axiom, AxiomName, Quota, Requirement, Rule
@@ -32,6 +35,29 @@ class ValueFunction:
     value: Callable[[str, frozenset[str]], float]
     submodular: bool = False
 
+    def worth(self, agent: str, bundle: frozenset[str]) -> float:
+        """The caller's value, or an error that says for which bundle it failed."""
+        try:
+            if math.isfinite(worth := float(self.value(agent, bundle))):
+                return worth
+            raise ValueError(f"it returned {worth}")
+        except Exception as error:
+            message = f"the value function failed for {agent} with {{{', '.join(sorted(bundle))}}}: {error!r}"
+            raise ModelError(message, hint="it must return a finite number for every agent and bundle") from error
+
+
+class PrioritySource(Protocol):
+    """What the priorities were made from. Each answer is computed when it is asked for."""
+
+    def standing(self) -> Ints:
+        """Per pair, a level that compares across resources: the rank as written, or by the keys of its line."""
+
+    def keys(self, pair: int) -> dict[str, float | str]:
+        """The values of one pair's keys, such as {"risk": 4}, without the lottery."""
+
+    def before_lottery(self, resource: int) -> Ints | None:
+        """For a resource's pairs, their levels by the keys ahead of the lottery; None if it draws none."""
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -44,6 +70,7 @@ class Problem:
     utility: Floats | None = None  # per pair
     rank: Ints | None = None  # per pair, from 1; may have gaps
     priority: Ints | None = None  # per pair, from 1 at each resource, without gaps
+    priority_source: PrioritySource | None = None
     quotas: tuple[Quota, ...] = ()
     requirements: tuple[Requirement, ...] = ()
     goals: tuple[Goal, ...] = ()

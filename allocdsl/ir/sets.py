@@ -28,6 +28,15 @@ class Side:
     def index(self) -> dict[str, int]:
         return {name: position for position, name in enumerate(self.names)}
 
+    @cached_property
+    def input_position(self) -> Ints:
+        position = np.empty(len(self), dtype=np.int64)
+        position[self.input_order] = np.arange(len(self))
+        return position
+
+    def named(self, members: Ints) -> list[str]:
+        return list(map(self.names.__getitem__, members.tolist()))
+
 
 @dataclass(frozen=True, eq=False)
 class Selection:

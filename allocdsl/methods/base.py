@@ -19,6 +19,8 @@ class Method:
 
     fits(problem) -> str | None     why it does not fit, as a clause: "some agent can get more than one resource"
     run(problem, run) -> Outcome
+
+    It may add `fits_by_default(problem) -> str | None`: why, though it fits, it should run only when named.
     """
 
     name: str
@@ -29,8 +31,12 @@ class Method:
     automatic: bool = True  # False: it runs only when asked for by name
     baseline: bool = False  # True: it is there for comparison, and its answer may break the model's rules
 
-    def fits(self, problem: Problem) -> str | None:
-        return import_module(self.module).fits(problem)
+    def fits(self, problem: Problem, named: bool) -> str | None:
+        module = import_module(self.module)
+        reason = module.fits(problem)
+        if reason is None and not named and hasattr(module, "fits_by_default"):
+            return module.fits_by_default(problem)
+        return reason
 
     def run(self, problem: Problem, run: Run) -> Outcome:
         return import_module(self.module).run(problem, run)

@@ -89,7 +89,8 @@ class Builder:
         return tree.UtilityFormula(self._rule, value)
 
     def key(self, by: Expression, direction: Token | None) -> tree.Key:
-        return tree.Key(by, direction == "desc")
+        text = self._model.wording(*self._span).removesuffix(direction or "").strip()
+        return tree.Key(by, direction == "desc", text)
 
     def lottery(self, _: Token, each: Token | None) -> tree.Key:
         return tree.Key("each" if each else "once")

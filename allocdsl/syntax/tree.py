@@ -92,6 +92,7 @@ class Key(NamedTuple):
 
     by: Expression | Literal["once", "each"]
     descending: bool = False
+    text: str = "lottery"
 
 
 class Measure(NamedTuple):

@@ -1,0 +1,182 @@
+"""load, compile and Model: the way in from Python, and for the command line too."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack
+
+from allocdsl import config as configuration
+from allocdsl import planner, solving
+from allocdsl.compiler import Compiled
+from allocdsl.config import Settings
+from allocdsl.errors import ConfigError, Diagnostic
+from allocdsl.ir import Check, Problem, ValueFunction
+from allocdsl.recipe import Recipe
+from allocdsl.result import Result
+from allocdsl.run import Run
+from allocdsl.tables import read_model
+
+if TYPE_CHECKING:
+    from allocdsl.stored import Stored
+
+__all__ = ["Check", "Model", "Result", "ValueFunction", "compile", "load"]
+
+PathLike = str | os.PathLike[str]
+Progress = Callable[[str], None]
+
+
+class Options(TypedDict, total=False):
+    """The settings, as keyword arguments. None leaves one as it is."""
+
+    method: str | None
+    backend: str | None
+    time_limit: float | None
+    gap: float | None
+    seed: int | None
+    epsilon: float | None
+    order: Sequence[str] | str | None
+    proposing: Literal["agents", "resources"] | None
+    unanimous: bool | None
+    envy: bool | None
+    perturbation: Any
+    files: PathLike | None
+
+
+def load(
+    path: PathLike,
+    *,
+    params: Mapping[str, Any] | None = None,
+    data: Mapping[str, Any] | None = None,
+    value: ValueFunction | None = None,
+    config: PathLike | None = None,
+    **options: Unpack[Options],
+) -> Model:
+    """Read and compile a .alloc file. Its paths, and its allocdsl.toml, are relative to its folder."""
+    file = Path(path)
+    settings = configuration.resolve(options, file.parent, config)
+    own = (file, Path(config or file.parent / configuration.CONFIG_NAME))
+    recipe = _recipe(read_model(file), str(path), file.parent, settings, params, data, value)
+    return Model(
+        replace(recipe, own_files=tuple(each.absolute() for each in own)), settings, options.get("seed") is not None
+    )
+
+
+def compile(
+    text: str,
+    *,
+    params: Mapping[str, Any] | None = None,
+    data: Mapping[str, Any] | None = None,
+    value: ValueFunction | None = None,
+    folder: PathLike = ".",
+    config: PathLike | None = None,
+    **options: Unpack[Options],
+) -> Model:
+    """Compile a model's text. `data` gives the tables that it reads with `from name`; paths start at `folder`."""
+    if not isinstance(text, str):
+        raise ConfigError(f"a model is text, not {type(text).__name__}", hint="for a file, use allocdsl.load(path)")
+    settings = configuration.resolve(options, None, config)
+    recipe = _recipe(text, "<model>", Path(folder), settings, params, data, value)
+    return Model(recipe, settings, options.get("seed") is not None)
+
+
+def _recipe(text: str, file: str, folder: Path, settings: Settings, params: Any, data: Any, value: Any) -> Recipe:
+    for name, given in (("params", params), ("data", data)):
+        if given is not None and not isinstance(given, Mapping):
+            raise ConfigError(f"{name} maps names to values, and cannot be a {type(given).__name__}")
+    if value is not None and not isinstance(value, ValueFunction):
+        raise ConfigError("value must be a ValueFunction", hint="pass value=allocdsl.ValueFunction(your_function)")
+    return Recipe.read(
+        text, file, folder, dict(data or {}), settings.files, params=dict(params or {}), value_function=value
+    )
+
+
+class Model:
+    """A compiled model. Solving never changes it, so threads may share one."""
+
+    def __init__(self, recipe: Recipe, settings: Settings, seed_given: bool = True) -> None:
+        self.recipe, self.settings, self._seed_given = recipe, settings, seed_given
+        self.compiled = recipe.compile(settings.seed)
+
+    def __repr__(self) -> str:
+        problem = self.problem
+        return f"<Model {self.recipe.file}: {len(problem.agents):,} agents, {len(problem.resources):,} resources>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Model, (self.recipe, self.settings, self._seed_given)
+
+    @property
+    def problem(self) -> Problem:
+        return self.compiled.problem
+
+    @property
+    def notes(self) -> tuple[Diagnostic, ...]:
+        """How the input was read, where a person would want to know: a name matched loosely, a choice repeated."""
+        return self.compiled.notes
+
+    def with_params(self, params: Mapping[str, Any]) -> Model:
+        """The same model and data with other params. Nothing is read again."""
+        return Model(replace(self.recipe, params={**self.recipe.params, **params}), self.settings, self._seed_given)
+
+    def plan(self, method: str | None = None) -> list[planner.Verdict]:
+        """The methods that the planner asks, each with why it does not fit. The last one fits."""
+        return planner.plan(self.problem, self._settings({"method": method}).method)
+
+    def solve(self, *, progress: Progress | None = None, **options: Unpack[Options]) -> Result:
+        """Find an allocation and audit it. An infeasible model gives a result that says why."""
+        compiled, run = self._start(options, progress)
+        return Result.of(self.recipe, compiled, solving.solve(compiled.problem, run), run)
+
+    def verify(self, allocation: Any, *, progress: Progress | None = None, **options: Unpack[Options]) -> Result:
+        """Audit anyone's allocation: a mapping from agents to resources, a table or its path, or a result."""
+        from allocdsl import stored
+
+        found, compiled, run = self._read_back(allocation, options, progress)
+        compiled = replace(compiled, notes=tuple(dict.fromkeys(compiled.notes + found.notes)))
+        return Result.of(self.recipe, compiled, stored.verify(found, self.recipe, compiled, run), run)
+
+    def export(self, to: str, *, progress: Progress | None = None, **options: Unpack[Options]) -> str:
+        """The compiled model as text: "ir" (JSON), "lp" or "mps"."""
+        compiled, _ = self._start(options, progress)
+        if to == "ir":
+            from allocdsl.report.overview import ir_json
+
+            return ir_json(compiled.problem)
+        raise ConfigError(f'cannot compile to "{to}"', hint="choose ir, lp or mps")
+
+    def _settings(self, options: Mapping[str, Any]) -> Settings:
+        given = configuration.checked(options)
+        if given.get("files", self.settings.files) != self.settings.files:
+            raise ConfigError("the model's files are already read", hint="pass `files` to load or compile")
+        settings = replace(self.settings, **given)
+        if settings.perturbation is not None:
+            if settings.method not in (None, "perturbed-lp"):
+                raise ConfigError(f"method {settings.method} takes no perturbation", hint='use method="perturbed-lp"')
+            settings = replace(settings, method="perturbed-lp")
+        if settings.backend is not None:
+            from allocdsl import backends
+
+            backends.check(settings.backend)
+        return settings
+
+    def _start(self, options: Mapping[str, Any], progress: Progress | None = None) -> tuple[Compiled, Run]:
+        run = Run(self._settings(options), progress)
+        seed = run.settings.seed
+        return self.compiled if seed == self.settings.seed else self.recipe.compile(seed), run
+
+    def _read_back(
+        self, given: Any, options: Mapping[str, Any], progress: Progress | None
+    ) -> tuple[Stored, Compiled, Run]:
+        """A result is read with its own seed, which its lotteries depend on, unless the caller names one."""
+        from allocdsl import stored
+
+        given = given.to_dict() if isinstance(given, Result) else given
+        compiled, run = self._start(options, progress)
+        found = stored.read(given, compiled)
+        seed = found.document.get("seed")
+        if type(seed) is int and seed != run.settings.seed and not self._seed_given and options.get("seed") is None:
+            compiled, run = self._start({**options, "seed": seed}, progress)
+            found = stored.read(given, compiled)
+        return found, compiled, run

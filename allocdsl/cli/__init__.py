@@ -1,0 +1,67 @@
+"""The command line: arguments in, one API call, output out."""
+
+from __future__ import annotations
+
+import gc
+import os
+import sys
+import threading
+import time
+from contextlib import suppress
+
+from allocdsl.errors import AllocError, InternalError
+from allocdsl.version import __version__
+
+BAD_INPUT, OUR_BUG, INTERRUPTED, PIPE_CLOSED = 2, 70, 130, 141
+
+
+def main() -> None:
+    gc.set_threshold(200_000)  # a run makes many objects and few cycles
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(AttributeError):
+            stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    status = run(sys.argv[1:])
+    if status == PIPE_CLOSED or any(thread.name == "allocdsl-work" for thread in threading.enumerate()):
+        # A solver that overran is still going, and would crash an orderly shutdown.
+        with suppress(OSError):
+            sys.stderr.flush()
+            sys.stdout.flush()
+        os._exit(status)
+    gc.freeze()
+    sys.exit(status)
+
+
+def run(arguments: list[str]) -> int:
+    """Carry out one command, and return its exit status."""
+    started = time.monotonic()
+    if arguments == ["--version"]:
+        print(f"allocdsl {__version__}")
+        return 0
+    try:
+        from allocdsl.cli.app import app
+
+        app(arguments, prog_name="allocdsl", obj=started)
+    except SystemExit as ended:
+        return int(ended.code or 0)
+    except AllocError as error:
+        print(error, file=sys.stderr)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except MemoryError:
+        print("error: out of memory\n  hint: allow fewer pairs, or use a machine with more memory", file=sys.stderr)
+        return BAD_INPUT
+    except Exception as error:
+        if os.environ.get("ALLOCDSL_DEBUG"):
+            raise
+        print(_bug(error), file=sys.stderr)
+        return OUR_BUG
+    return 0
+
+
+def _bug(error: Exception) -> str:
+    from allocdsl.errors import Diagnostic
+
+    what = str(error) if isinstance(error, InternalError) else f"{type(error).__name__}: {error}"
+    hint = "no answer is given. Please report it with the model; ALLOCDSL_DEBUG=1 shows where it happened"
+    return Diagnostic(f"this is a bug in allocdsl: {what}", hint=hint).render()

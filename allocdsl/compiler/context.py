@@ -1,0 +1,105 @@
+"""What the statements of one model can see of each other while it compiles."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from allocdsl.compiler.data.bound import Attribute, Data, Roster
+from allocdsl.errors import Diagnostic, Place
+from allocdsl.ir import Floats, Ints, Selection, SideName
+from allocdsl.syntax import tree
+from allocdsl.tables import Loader
+
+NONE, SEVERAL = -1, -2
+
+
+@dataclass(frozen=True, eq=False)
+class Scope:
+    """The items that an expression is evaluated for, and what each of them stands for."""
+
+    size: int = 1
+    members: Mapping[SideName, Ints] = field(default_factory=dict)
+    pair: Ints | None = None  # positions among the listed pairs
+    groups: Mapping[str, Ints] = field(default_factory=dict)  # by family
+
+    def take(self, items: Ints) -> Scope:
+        return Scope(
+            len(items),
+            {side: index[items] for side, index in self.members.items()},
+            None if self.pair is None else self.pair[items],
+            {family: index[items] for family, index in self.groups.items()},
+        )
+
+    def joined(self, other: Scope) -> Scope:
+        return replace(self, members={**self.members, **other.members}, groups={**self.groups, **other.groups})
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    sets: Selection
+    columns: Mapping[str, Attribute]
+    side_size: int
+
+    @cached_property
+    def group_of(self) -> Ints:
+        """Each member's group, or NONE, or SEVERAL."""
+        members = self.sets.members
+        group = np.full(self.side_size, NONE)
+        group[members.index] = members.row
+        group[np.bincount(members.index, minlength=self.side_size) > 1] = SEVERAL
+        return group
+
+
+class GroupSource(Protocol):
+    def group(self, name: tree.Name) -> Selection: ...
+
+    def family(self, name: tree.Name) -> Family: ...
+
+    def family_sides(self) -> Mapping[str, SideName]: ...
+
+
+class PairValueSource(Protocol):
+    def reader(self, name: str) -> Callable[[Scope], Floats] | None:
+        """What gives `utility`, `rank` or `priority` for a scope of pairs; None if the model has no such thing."""
+
+
+@dataclass(eq=False)
+class Context:
+    data: Data
+    loader: Loader
+    params: Mapping[str, float | str]
+    seed: int
+    notes: list[Diagnostic]
+    read: set[int] = field(default_factory=set)  # the id of every Attribute that something has read
+    groups: GroupSource = field(init=False)
+    pair_values: PairValueSource = field(init=False)
+
+    def roster(self, side: SideName) -> Roster:
+        return self.data.agents if side == "agent" else self.data.resources
+
+    def member_scope(self, side: SideName) -> Scope:
+        count = len(self.roster(side).side)
+        return Scope(count, {side: np.arange(count)})
+
+    def pair_scope(self, pairs: Ints) -> Scope:
+        """The scope of some listed pairs, given in ascending order."""
+        agent, resource = self.data.pair_agent, self.data.pair_resource
+        if len(pairs) < len(agent):
+            agent, resource = agent[pairs], resource[pairs]
+        return Scope(len(pairs), {"agent": agent, "resource": resource}, pairs)
+
+    def describe(self, scope: Scope, item: int) -> str:
+        """Whom an item stands for, as the end of a sentence: " for ann at north"."""
+        names = [self.roster(side).side.names[index[item]] for side, index in sorted(scope.members.items())]
+        for family, index in scope.groups.items():
+            names.append(self.groups.family(tree.Name(family, Place(""))).sets.label(index[item]))
+        return " for " + " at ".join(names) if names else ""
+
+    def note(self, message: str, place: Place, hint: str = "") -> None:
+        if (note := Diagnostic(message, place, hint)) not in self.notes:
+            self.notes.append(note)

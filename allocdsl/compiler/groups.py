@@ -1,0 +1,195 @@
+"""Groups, families and selectors -> sets of agents or resources."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from allocdsl import limits
+from allocdsl.compiler.context import Context, Family, Scope
+from allocdsl.compiler.data import family_columns
+from allocdsl.compiler.expressions import Evaluator
+from allocdsl.compiler.references import find_column
+from allocdsl.compiler.tickets import lottery_order, tickets
+from allocdsl.errors import Diagnostic, ModelError, did_you_mean
+from allocdsl.ir import Bools, Ints, Ragged, Selection, SideName
+from allocdsl.syntax import tree
+from allocdsl.tables import fold_text
+
+_RESERVED = ("agent", "agents", "resource", "resources", "pair", "each")
+
+
+class Picked(NamedTuple):
+    """A selector's sets, and what an expression can read for each of them."""
+
+    sets: Selection
+    scope: Scope
+
+
+class Groups:
+    """Builds each group when it is first needed, so that statements may come in any order."""
+
+    def __init__(self, context: Context, statements: Iterable[tree.Group | tree.Family]) -> None:
+        self._context = context
+        self._statements: dict[str, tree.Group | tree.Family] = {}
+        self._built: dict[str, Family] = {}
+        self._building: list[str] = []
+        for statement in statements:
+            name = statement.name
+            if name.text in _RESERVED:
+                raise ModelError(f'a group cannot be called "{name.text}"', name.place, "choose another name")
+            if (first := self._statements.setdefault(name.text, statement)) is not statement:
+                raise ModelError(
+                    f'"{name.text}" is already declared on line {first.rule.line}', name.place, "rename one"
+                )
+
+    def family_sides(self) -> Mapping[str, SideName]:
+        return {name: each.side for name, each in self._statements.items() if isinstance(each, tree.Family)}
+
+    def declared(self, name: tree.Name) -> Selection:
+        return self._build(name).sets
+
+    def group(self, name: tree.Name) -> Selection:
+        if isinstance(self._statements.get(name.text), tree.Family):
+            hint = (
+                f"write `each {name.text}`, or name one group: group g = {self._statements[name.text].side}s where ..."
+            )
+            raise ModelError(f'"{name.text}" is a family of groups, not one group', name.place, hint)
+        return self._build(name).sets
+
+    def family(self, name: tree.Name) -> Family:
+        if isinstance(statement := self._statements.get(name.text), tree.Group):
+            hint = f"write `{name.text}` for all of it together, or `each {statement.side} in {name.text}`"
+            raise ModelError(f'"{name.text}" is one group, not a family', name.place, hint)
+        return self._build(name)
+
+    def pick(self, selector: tree.Selector, side: SideName | None = None, why: str = "") -> Picked:
+        """The sets of a selector. They must be on `side`, if given, for the reason `why`."""
+        picked = self._pick(selector, side)
+        if side is not None and picked.sets.side != side:
+            raise ModelError(f"this picks {picked.sets.side}s, but {side}s are needed here", selector.place, why)
+        return picked
+
+    def covered(self, sets: Selection) -> Bools:
+        """Which members of the side are in any of the sets."""
+        inside = np.zeros(len(self._context.roster(sets.side).side), dtype=bool)
+        inside[sets.members.index] = True
+        return inside
+
+    def _pick(self, selector: tree.Selector, expected: SideName | None) -> Picked:
+        side, name = selector.side, selector.name
+        if name is None:
+            assert side is not None
+            everyone = np.arange(len(self._context.roster(side).side))
+            if selector.kind == "each":
+                return self._each(side, everyone)
+            return Picked(Selection(side, [f"all {side}s"], Ragged.single(everyone)), Scope())
+        if selector.kind == "family":
+            sets = self.family(name).sets
+            return Picked(sets, Scope(len(sets), groups={name.text: np.arange(len(sets))}))
+        if selector.kind == "named":
+            return self._named(name, expected)
+        assert side is not None
+        if selector.kind == "member":
+            return self._each(side, self._members(side, (name,)))
+        if (group := self.group(name)).side != side:
+            hint = f"write: each {group.side} in {name.text}"
+            raise ModelError(f'"{name.text}" is a group of {group.side}s', name.place, hint)
+        return self._each(side, group.members.index)
+
+    def _each(self, side: SideName, members: Ints) -> Picked:
+        names = self._context.roster(side).side.names
+        if len(members) < len(names):
+            names = [names[member] for member in members.tolist()]
+        sets = Selection(side, names, Ragged(np.arange(len(members) + 1), members))
+        return Picked(sets, Scope(len(members), {side: members}))
+
+    def _named(self, name: tree.Name, expected: SideName | None) -> Picked:
+        if name.text in self._statements:
+            group = self.group(name)
+            if name.text in self._context.roster(group.side).side.index:
+                self._context.note(
+                    f'"{name.text}" here means the group, not the {group.side} of that name',
+                    name.place,
+                    f"for the {group.side}, write: {group.side} {name.text}",
+                )
+            return Picked(group, Scope())
+        sides: list[SideName] = ["resource", "agent"] if expected == "resource" else ["agent", "resource"]
+        exact = [side for side in sides if name.text in self._context.roster(side).side.index]
+        if len(exact) == 2 and expected is None:
+            hint = f'write agent "{name.text}" or resource "{name.text}"'
+            raise ModelError(f'"{name.text}" is both an agent and a resource', name.place, hint)
+        for side in sides if expected else exact + sides:
+            if (member := self._context.roster(side).find(name.text, name.place)) is not None:
+                return self._each(side, np.array([member]))
+        known = [*self._statements, *(each for side in sides for each in self._context.roster(side).side.names)]
+        hint = did_you_mean(name.text, known, "declare it with `group`, or check the spelling")
+        raise ModelError(f'no group, agent or resource is called "{name.text}"', name.place, hint)
+
+    def _members(self, side: SideName, names: tuple[tree.Name, ...]) -> Ints:
+        roster = self._context.roster(side)
+        found = [roster.find(name.text, name.place) for name in names]
+        if unknown := [name for name, member in zip(names, found, strict=True) if member is None][:20]:
+            raise ModelError(
+                Diagnostic(f'there is no {side} "{name.text}"', name.place, did_you_mean(name.text, roster.side.names))
+                for name in unknown
+            )
+        return np.array(sorted({member for member in found if member is not None}))
+
+    def _build(self, name: tree.Name) -> Family:
+        if name.text in self._built:
+            return self._built[name.text]
+        if name.text not in self._statements:
+            hint = did_you_mean(
+                name.text, self._statements, f"declare it, as in: groups {name.text} = agents by {name.text}"
+            )
+            raise ModelError(f'there is no group or family "{name.text}"', name.place, hint)
+        if name.text in self._building:
+            circle = " needs ".join([*self._building[self._building.index(name.text) :], name.text])
+            raise ModelError(f"groups are defined in a circle: {circle}", name.place, "define one of them by a column")
+        limits.check(len(self._building) + 1, limits.NESTING_DEPTH, "groups defined by one another", name.place)
+        statement = self._statements[name.text]
+        self._building.append(name.text)
+        try:
+            built = self._one(statement) if isinstance(statement, tree.Group) else self._by_column(statement)
+        finally:
+            self._building.pop()
+        return self._built.setdefault(name.text, built)
+
+    def _one(self, group: tree.Group) -> Family:
+        scope = self._context.member_scope(group.side)
+        if group.condition is not None:
+            members: Ints = np.flatnonzero(Evaluator(self._context, scope).truths(group.condition))
+        else:
+            members = self._members(group.side, group.names) if group.names else scope.members[group.side]
+        return Family(Selection(group.side, [group.name.text], Ragged.single(members)), {}, scope.size)
+
+    def _by_column(self, family: tree.Family) -> Family:
+        context = self._context
+        column = find_column(context.roster(family.side).columns, family.column, family.side)
+        context.read.add(id(column))
+        if family.split is not None and not family.split.text:
+            raise ModelError("the separator is empty", family.split.place, 'write it as: split ";"')
+        codes, cells = column.texts()
+        # Spellings that differ only in case or spacing are one group, named by the least of them.
+        spelling: dict[str, str] = {}
+        cell_keys = []
+        for cell in cells:
+            parts = [part.strip() for part in cell.split(family.split.text)] if family.split else [cell]
+            keys = {fold_text(part): part for part in sorted(parts, reverse=True) if part}
+            spelling |= {key: min(part, spelling.get(key, part)) for key, part in keys.items()}
+            cell_keys.append(list(keys))
+        used = np.flatnonzero(np.bincount(codes[codes >= 0], minlength=len(cells))).tolist()
+        distinct = list({key for cell in used for key in cell_keys[cell]})
+        ordered = [distinct[at] for at in lottery_order(tickets(context.seed, "group", distinct), distinct)]
+        position = {key: at for at, key in enumerate(ordered)}
+        listed = [[position[key] for key in keys if key in position] for keys in [*cell_keys, []]]  # the last: blank
+        flat = np.array([group for groups in listed for group in groups], dtype=np.intp)
+        of_cell = Ragged(np.cumsum([0, *map(len, listed)]), flat)
+        members = of_cell.take(np.where(codes < 0, len(cells), codes)).transpose(len(ordered))
+        names = [spelling[key] for key in ordered]
+        source = family.source
+        columns = family_columns(source, names, context.loader, context.params, context.notes) if source else {}
+        return Family(Selection(family.side, names, members, family.name.text), columns, len(codes))

@@ -1,0 +1,185 @@
+"""The compiler's stages in order. Within a stage, every statement is tried, so that one run reports many errors."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from allocdsl import ir
+from allocdsl.compiler.context import Context
+from allocdsl.compiler.data import bind
+from allocdsl.compiler.data.bound import Attribute, Data
+from allocdsl.compiler.goals import build_goal, is_over_each_agent
+from allocdsl.compiler.groups import Groups
+from allocdsl.compiler.pairs import Pairs
+from allocdsl.compiler.params import bind_params
+from allocdsl.compiler.quotas import build_quota
+from allocdsl.compiler.requirements import axiom_needs, build_allowances, build_requirement
+from allocdsl.compiler.rows import Rows
+from allocdsl.errors import AllocError, Diagnostic, LimitError, ModelError
+from allocdsl.syntax import tree
+from allocdsl.tables import Loader
+
+Item = TypeVar("Item")
+Built = TypeVar("Built")
+
+
+@dataclass(frozen=True, eq=False)
+class Compiled:
+    """A Problem, with what explanations need to know of where it came from."""
+
+    problem: ir.Problem
+    data: Data
+    params: Mapping[str, float | str]
+    notes: tuple[Diagnostic, ...]
+    unread_columns: tuple[Attribute, ...]  # of the resources
+    removed: Sequence[tuple[ir.Rule, ir.Ints]]  # each `eligible` line, with the listed pairs that it removed
+
+    def why_not_allowed(self, agent: int, resource: int) -> Diagnostic | None:
+        """The line or cell that rules a pair out; None if it is allowed."""
+        data = self.data
+        listed = np.flatnonzero((data.pair_agent == agent) & (data.pair_resource == resource))
+        if not len(listed):
+            return data.why_absent(agent, resource)
+        for rule, pairs in self.removed:
+            if listed[0] in pairs:
+                return Diagnostic(f"the pair fails `{rule.text}`", rule.place)
+        return None
+
+
+def compile_tree(
+    statements: Sequence[tree.Statement],
+    loader: Loader,
+    params: Mapping[str, Any],
+    seed: int,
+    value_function: ir.ValueFunction | None = None,
+) -> Compiled:
+    values = bind_params(statements, params)
+    notes: list[Diagnostic] = []
+    context = Context(bind(statements, loader, values, seed, notes), loader, values, seed, notes)
+    try:
+        problem, pairs = _problem(context, statements, value_function)
+    except RecursionError:
+        hint = "groups and formulas that build on one another add up: put the cases in a table"
+        raise LimitError("the model nests too deeply", statements[0].rule.place, hint) from None
+    unread = tuple(column for column in context.data.resources.columns.values() if id(column) not in context.read)
+    return Compiled(problem, context.data, values, tuple(notes), unread, pairs.removed)
+
+
+class _Errors:
+    def __init__(self) -> None:
+        self._caught: list[AllocError] = []
+
+    def each(self, build: Callable[[Item], Built], items: Iterable[Item]) -> tuple[Built, ...]:
+        built = []
+        for item in items:
+            try:
+                built.append(build(item))
+            except LimitError:
+                raise
+            except AllocError as error:
+                self._caught.append(error)
+        return tuple(built)
+
+    def __bool__(self) -> bool:
+        return bool(self._caught)
+
+    def stop_if_any(self) -> None:
+        if self._caught:
+            raise type(self._caught[0])(dict.fromkeys(each for error in self._caught for each in error.diagnostics))
+
+
+def _problem(
+    context: Context, statements: Sequence[tree.Statement], value_function: ir.ValueFunction | None
+) -> tuple[ir.Problem, Pairs]:
+    def written(kind: Any) -> list[Any]:
+        return [statement for statement in statements if isinstance(statement, kind)]
+
+    errors = _Errors()
+    context.groups = groups = Groups(context, written(tree.Group | tree.Family))
+    context.pair_values = pairs = Pairs(context, groups, statements)
+    declared = errors.each(groups.declared, [group.name for group in written(tree.Group | tree.Family)])
+    errors.each(pairs.restrict, [written(tree.Eligible)])
+    pair_values = errors.each(pairs.final, ["utility", "rank", "priority"])
+    if len(pair_values) < 3:
+        errors.stop_if_any()
+    utility, *orders = pair_values
+    rank, priority = (None if order is None else order.astype(np.int64) for order in orders)
+    scope = context.pair_scope(pairs.allowed)
+    sides = context.data.agents.side, context.data.resources.side
+    problem = ir.Problem(*sides, scope.members["agent"], scope.members["resource"], utility, rank, priority)
+    if priority is not None:
+        problem = replace(problem, priority_source=pairs)
+    rows = Rows(
+        context, groups, replace(problem, value_function=value_function, groups=declared, seed=context.seed), scope
+    )
+    for allow in errors.each(lambda lines: build_allowances(rows, lines), [written(tree.Allow)]):
+        rows.problem = replace(rows.problem, allow=allow)
+    errors.each(lambda cap: _add_cap(rows, cap), written(tree.CapUtility))
+
+    quotas = errors.each(lambda quota: build_quota(rows, quota), written(tree.Quota))
+    if any("utility" in axiom_needs(axiom.name) for axiom in written(tree.Axiom)):
+        _utility_from_ranks(rows, quotas)
+    requirements = errors.each(lambda each: build_requirement(rows, each), written(tree.Requirement))
+    problem = replace(rows.problem, quotas=quotas, requirements=requirements)
+    goals: list[ir.Goal] = []
+    # After an error, a goal that rests on a quota would only repeat it in other words.
+    goal_lines = [goal for goal in written(tree.Goal) if not (errors and _rests_on_quotas(goal))]
+    errors.each(lambda goal: goals.append(build_goal(rows, goal, problem, goals)), goal_lines)
+    errors.stop_if_any()
+    problem = replace(problem, goals=tuple(goals))
+    _check_whole(problem, written(tree.FairGoal))
+    return problem, pairs
+
+
+def _rests_on_quotas(goal: tree.Goal) -> bool:
+    measure = getattr(goal, "measure", None)
+    return isinstance(goal, tree.ViolationGoal) or (measure is not None and measure.kind == "mean")
+
+
+def _add_cap(rows: Rows, cap: tree.CapUtility) -> None:
+    problem, place = rows.problem, cap.rule.place
+    if problem.utility_cap is not None:
+        raise ModelError(f"line {problem.utility_cap.rule.line} already caps the utility", place, "keep one")
+    if problem.value_function is not None:
+        raise ModelError("a value function replaces the utility that this caps", place, "cap it in the function")
+    rows.need("utility", place, "`cap utility`")
+    evaluator = rows.evaluator(rows.context.member_scope("agent"))
+    limit = evaluator.amounts(cap.limit)
+    evaluator.reject(limit < 0, cap.limit, "this cap is negative", "a cap is at least 0")
+    rows.problem = replace(problem, utility_cap=ir.UtilityCap(cap.rule, limit))
+
+
+def _utility_from_ranks(rows: Rows, quotas: tuple[ir.Quota, ...]) -> None:
+    """With one resource each, ranks alone say who envies whom and who is better off. Nothing at all is worst."""
+    problem = rows.problem
+    if problem.utility is not None or problem.value_function or problem.rank is None:
+        return
+    if np.all(replace(problem, quotas=quotas).member_bounds("agent")[1] <= 1):
+        rows.problem = replace(problem, utility=(problem.rank.max(initial=0) + 1 - problem.rank).astype(np.float64))
+
+
+def _check_whole(problem: ir.Problem, fair_goals: list[tree.FairGoal]) -> None:
+    """Statements that are right alone, but need or clash with another."""
+    found: list[Diagnostic] = []
+    labelled: dict[str, ir.Rule] = {}
+    for rule in [*(quota.rule for quota in problem.quotas), *(each.rule for each in problem.requirements)]:
+        if rule.label and (first := labelled.setdefault(rule.label, rule)) is not rule:
+            found.append(Diagnostic(f'line {first.line} has the label "{rule.label}" too', rule.place, "rename one"))
+    softened = {goal.quota.rule.label for goal in problem.goals if isinstance(goal, ir.ViolationGoal)}
+    for rule in (quota.rule for quota in problem.quotas if quota.soft and quota.rule.label not in softened):
+        hint = f"add the goal: minimize violation of {rule.label}"
+        found.append(Diagnostic("no goal names this soft quota, so it would have no effect", rule.place, hint))
+    allow = problem.allow
+    if not any(quota.is_capacity and np.isfinite(quota.upper).any() for quota in problem.quotas):
+        hint = "a capacity is the upper bound of a plain quota such as: quota each resource takes at most 30"
+        for rule in filter(None, [allow.extra_seats, allow.transfers]):
+            found.append(Diagnostic("the model has no capacity to change", rule.place, hint))
+    if allow.poor and not any(goal.combine.text == "min" and is_over_each_agent(goal) for goal in fair_goals):
+        hint = "it applies to the goal: maximize min over each agent"
+        found.append(Diagnostic("no goal has poor agents to leave out", allow.poor.place, hint))
+    if found:
+        raise ModelError(found)

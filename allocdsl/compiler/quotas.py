@@ -1,0 +1,77 @@
+"""`quota` statements -> rows with bounds."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from allocdsl.compiler.context import Scope
+from allocdsl.compiler.rows import Rows
+from allocdsl.errors import ModelError
+from allocdsl.ir import Floats, Quota, SideName
+from allocdsl.syntax import tree
+
+
+def build_quota(rows: Rows, quota: tree.Quota) -> Quota:
+    place = quota.rule.place
+    side: SideName = "agent" if quota.verb.text == "gets" else "resource"
+    other: SideName = "resource" if side == "agent" else "agent"
+    first, scope = rows.groups.pick(quota.first, side, "agents get, and resources take")
+    totals = counted = rows.of(first, place)
+    second = None
+    if quota.second is not None:
+        second, second_scope = rows.groups.pick(quota.second, other, f"{side}s {quota.verb.text[:-1]} from {other}s")
+        counted = rows.between(totals, second, place)
+        first_set, second_set = np.divmod(np.arange(len(counted)), max(1, len(second)))
+        scope = scope.take(first_set).joined(second_scope.take(second_set))
+    lower_percent, upper_percent = (bool(amount and amount.percent) for amount in (quota.lower, quota.upper))
+    weight = None
+    if quota.weight is not None:
+        weight = rows.values(quota.weight, totals if lower_percent or upper_percent else counted)
+    signed = weight is not None and bool(np.any(weight < 0))
+    lower, upper = _bound(rows, quota.lower, scope, signed, -np.inf), _bound(rows, quota.upper, scope, signed, np.inf)
+    if quota.upper is not None and lower_percent == upper_percent:
+        lower, upper = _uncrossed(rows, quota, quota.upper, scope, lower, upper)
+    if quota.soft and not quota.rule.label:
+        hint = "write `soft quota NAME: ...`, and add the goal `minimize violation of NAME`"
+        raise ModelError("a soft quota needs a label", place, hint)
+    return Quota(
+        quota.rule,
+        first,
+        second,
+        counted,
+        totals,
+        lower,
+        upper,
+        weight,
+        lower_percent,
+        upper_percent,
+        quota.or_none,
+        quota.soft,
+    )
+
+
+def _bound(rows: Rows, amount: tree.Amount | None, scope: Scope, signed: bool, missing: float) -> Floats:
+    if amount is None:
+        return np.full(scope.size, missing)
+    evaluator = rows.evaluator(scope)
+    values = evaluator.amounts(amount.value)
+    if not signed:
+        evaluator.reject(values < 0, amount.value, "this bound is negative", "a count is at least 0: try max(0, ...)")
+    if amount.percent:
+        evaluator.reject(values > 100, amount.value, "this share is above 100%", "a share is from 0% to 100%")
+    return values
+
+
+def _uncrossed(
+    rows: Rows, quota: tree.Quota, amount: tree.Amount, scope: Scope, lower: Floats, upper: Floats
+) -> tuple[Floats, Floats]:
+    """Crossed bounds are an error, except that with `or none` a set too small to run is left with none."""
+    crossed = lower > upper
+    if not crossed.any():
+        return lower, upper
+    row = int(crossed.argmax())
+    message = f"the upper bound {upper[row]:g} is below the lower bound {lower[row]:g}"
+    if not quota.or_none or crossed.all():
+        rows.evaluator(scope).reject(crossed, amount.value, message, "a range goes from low to high")
+    rows.context.note(f"{message}{rows.context.describe(scope, row)}, which leaves only none", amount.value.place)
+    return np.where(crossed, 0.0, lower), np.where(crossed, 0.0, upper)

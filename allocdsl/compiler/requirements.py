@@ -1,0 +1,85 @@
+"""`require` and `allow` statements -> the IR's requirements and allowances."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from allocdsl import ir
+from allocdsl.compiler.context import Scope
+from allocdsl.compiler.rows import Rows
+from allocdsl.errors import ModelError
+from allocdsl.syntax import tree
+
+_AXIOM_NEEDS = {"satisfactory": ("priority",), "stable": ("rank", "priority")}
+
+
+def axiom_needs(name: ir.AxiomName) -> tuple[str, ...]:
+    return _AXIOM_NEEDS.get(name, ("utility",))
+
+
+def build_requirement(rows: Rows, requirement: tree.Requirement) -> ir.Requirement:
+    rule = requirement.rule
+    match requirement:
+        case tree.Threshold():
+            return _threshold(rows, requirement)
+        case tree.Signature():
+            return _signature(rows, requirement)
+        case tree.Together():
+            return ir.Together(rule, rows.groups.pick(requirement.selector).sets)
+        case tree.Proportional():
+            sets = [rows.groups.pick(selector).sets for selector in requirement.over]
+            return ir.Proportional(rule, rows.measure(rows.utility_measure(rule.place, "`proportional`"), sets))
+        case tree.ShareCap():
+            if rows.problem.allow.fractions is None:
+                raise ModelError("only a lottery has shares to cap", rule.place, "add the line: allow fractions")
+            evaluator = rows.evaluator(rows.scope)
+            upper = evaluator.amounts(requirement.limit)
+            evaluator.reject((upper < 0) | (upper > 1), requirement.limit, "a share is from 0 to 1, but this is not")
+            return ir.ShareCap(rule, upper)
+    for name in axiom_needs(requirement.name):
+        rows.need(name, rule.place, f"`{requirement.name}`")
+    return ir.Axiom(rule, requirement.name)
+
+
+def _threshold(rows: Rows, threshold: tree.Threshold) -> ir.Threshold:
+    sets, scope = [], Scope()
+    if threshold.measure.selector is not None:
+        picked = rows.groups.pick(threshold.measure.selector)
+        sets, scope = [picked.sets], picked.scope
+    measure = rows.measure(threshold.measure, sets)
+    value = rows.evaluator(scope).amounts(threshold.value)
+    lower = np.full(scope.size, -np.inf) if threshold.comparison == "<=" else value
+    upper = np.full(scope.size, np.inf) if threshold.comparison == ">=" else value
+    return ir.Threshold(threshold.rule, measure, lower, upper)
+
+
+def _signature(rows: Rows, signature: tree.Signature) -> ir.Signature:
+    place, rank = signature.rule.place, rows.problem.rank
+    rows.need("rank", place, "`signature`")
+    assert rank is not None
+    least = np.cumsum([rows.evaluator().whole(count, 0) for count in signature.counts], dtype=np.float64)
+    within = []
+    for worst in range(1, len(least) + 1):
+        within.append(ir.Ragged.single(np.flatnonzero(rank <= worst)))
+        rows.spend(len(within[-1].index), place)
+    names = ["first choices", *(f"the first {worst} choices" for worst in range(2, len(least) + 1))]
+    everyone = ir.Ragged.single(np.arange(len(rows.problem.agents)))
+    sets = tuple(ir.Selection("agent", [name], everyone) for name in names)
+    measure = ir.Measure("sum", "count", (rank <= len(least)).astype(np.float64), ir.Ragged.stack(within), sets)
+    return ir.Signature(signature.rule, measure, least, np.full(len(least), np.inf))
+
+
+def build_allowances(rows: Rows, statements: Sequence[tree.Allow]) -> ir.Allowances:
+    given: dict[str, tree.Allow] = {}
+    for statement in statements:
+        if (first := given.setdefault(statement.what, statement)) is not statement:
+            raise ModelError(f"line {first.rule.line} already allows {first.what}", statement.rule.place, "keep one")
+
+    def amount(what: str, least: int) -> int | None:
+        expression = given[what].amount if what in given else None
+        return None if expression is None else rows.evaluator().whole(expression, least)
+
+    rules = {what: statement.rule for what, statement in given.items()}
+    return ir.Allowances(seat_limit=amount("extra_seats", 0), poor_divisor=amount("poor", 1), **rules)

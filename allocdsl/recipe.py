@@ -1,0 +1,51 @@
+"""A model as given: its statements, tables and params. It compiles for any seed without reading anything again."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from hashlib import sha256
+from pathlib import Path
+from typing import Any
+
+from allocdsl.compiler import Compiled, compile_tree
+from allocdsl.errors import ConfigError, did_you_mean
+from allocdsl.ir import ValueFunction
+from allocdsl.syntax import parse, tree
+from allocdsl.tables import Loader
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """Picklable, unless it holds a value function that is not."""
+
+    text: str
+    file: str  # for messages
+    statements: tuple[tree.Statement, ...]
+    loader: Loader
+    params: Mapping[str, Any] = field(default_factory=dict)  # those that the caller set
+    value_function: ValueFunction | None = None
+    own_files: tuple[Path, ...] = ()  # the model and its settings
+
+    @classmethod
+    def read(cls, text: str, file: str, folder: Path, data: Mapping[str, Any], files: str, **rest: Any) -> Recipe:
+        statements = parse(text, file)
+        sources = [getattr(statement, "source", None) for statement in statements]
+        tables = [source.text for source in sources if source is not None and source.kind == "table"]
+        for name in data.keys() - tables:
+            hint = did_you_mean(str(name), tables, f"read it in the model with: from {name}")
+            raise ConfigError(f'the model reads no table called "{name}"', hint=hint)
+        return cls(text, file, statements, Loader(folder, data, files), **rest)
+
+    def compile(self, seed: int) -> Compiled:
+        return compile_tree(self.statements, self.loader, self.params, seed, self.value_function)
+
+    def hashes(self) -> dict[str, Any]:
+        """SHA-256 of the model, whatever its line ends, and of each table."""
+        text = self.text.replace("\r\n", "\n").encode("utf-8", "surrogatepass")
+        return {"model": sha256(text).hexdigest(), "data": self.loader.hashes()}
+
+    @property
+    def input_files(self) -> list[Path]:
+        """The files that no output may overwrite."""
+        return [*self.own_files, *self.loader.paths]

@@ -1,0 +1,64 @@
+"""A problem before it is solved: its sizes and plan for `check`, and all of it as JSON for `compile --to ir`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+from allocdsl.audit.words import counted
+from allocdsl.errors import printable
+from allocdsl.ir import Problem, Ragged, Rule, Side, ValueFunction
+from allocdsl.planner import Verdict
+from allocdsl.report.cells import plain
+from allocdsl.report.document import to_json
+from allocdsl.report.terminal import table, wrapped
+
+
+def overview(problem: Problem, plan: Sequence[Verdict]) -> str:
+    sizes = [(len(problem.agents), "agent"), (len(problem.resources), "resource"), (problem.pair_count, "allowed pair")]
+    lines = [", ".join(counted(*size) for size in sizes)]
+    if problem.groups:
+        rows = [
+            (sets.family, f"{counted(len(sets), 'group')} of {sets.side}s")
+            if sets.family
+            else (sets.names[0], counted(len(sets.members.index), sets.side))
+            for sets in problem.groups
+        ]
+        lines += ["", "Groups", *table([], rows, most=len(rows))]
+    for title, parts in (("Rules", [*problem.quotas, *problem.requirements]), ("Goals, in order", problem.goals)):
+        if parts:
+            rules = sorted((part.rule for part in parts), key=lambda rule: rule.line)
+            lines += ["", title, *table([], [(f"line {rule.line}", rule.text) for rule in rules], most=40)]
+    *passed_over, chosen = plan
+    lines += ["", *wrapped(f"{chosen.method.name} ({chosen.method.summary})", "Plan: ", " " * 6)]
+    for verdict in passed_over:
+        if verdict.relevant:
+            lines += wrapped(f"not {verdict.method.name}: {verdict.reason}", "  ", "    ")
+    return "\n".join(map(printable, lines))
+
+
+def ir_json(problem: Problem) -> str:
+    """Indices count in the lottery order of `agents` and `resources`; an infinite bound is null."""
+    return to_json(
+        {
+            field.name: _node(getattr(problem, field.name))
+            for field in fields(problem)
+            if field.name != "priority_source"
+        }
+    )
+
+
+def _node(value: Any) -> Any:
+    if isinstance(value, Side):
+        return list(value.names)
+    if isinstance(value, Rule):
+        return {"name": value.name, "line": value.line, "text": value.text}
+    if isinstance(value, ValueFunction):
+        return {"submodular": value.submodular}
+    if is_dataclass(value):
+        kind = {} if isinstance(value, Ragged) else {"type": type(value).__name__}
+        return kind | {field.name: _node(getattr(value, field.name)) for field in fields(value)}
+    if isinstance(value, Sequence) and not isinstance(value, str):
+        return [_node(item) for item in value]
+    return plain(value)

@@ -1,0 +1,148 @@
+"""The short summary. Plain text, in which a name can never be markup or a control code."""
+
+from __future__ import annotations
+
+import textwrap
+import unicodedata
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+from allocdsl.errors import printable, some
+from allocdsl.ir import Section
+from allocdsl.report.cells import is_number, shown, verdict
+
+if TYPE_CHECKING:
+    from allocdsl.result import Result
+
+_MOST_ROWS = 12
+_MOST_AGENTS = 25
+_WIDTH = 100
+_FILES_ONLY = ("resource_totals",)
+
+
+def summary(result: Result) -> str:
+    parts = [_heading(result), _conflict(result), _goals(result), _allocation(result)]
+    parts += [section_lines(section) for section in result.sections if section.key not in _FILES_ONLY]
+    blocks = ["\n".join(map(printable, part)) for part in [*parts, _audit(result)]]
+    return "\n\n".join(filter(None, blocks))
+
+
+def headline(result: Result) -> str:
+    """What the status means for this result."""
+    if result.method is None:
+        return {"feasible": "every rule holds", "violated": "a rule is broken"}.get(
+            result.status, "a rule is not established"
+        )
+    if result.status == "optimal":
+        gap = f", to within {result.settings.gap:g}" if result.settings.gap else ""
+        return f"proven best{gap}" if result.goals else "every rule holds"
+    if result.status == "unknown":
+        return "nothing was found in time" if result.allocation is None else "a rule is not established"
+    return {
+        "feasible": "every rule holds" + (", but it is not proven best" if result.goals else ""),
+        "violated": "a rule is broken",
+        "infeasible": "no allocation meets all the rules",
+    }[result.status]
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[Any]], most: int = _MOST_ROWS) -> Iterator[str]:
+    """Aligned lines, with numbers to the right."""
+    head = rows if len(rows) <= most + 1 else rows[:most]
+    cells = [[printable(shown(cell)) for cell in row] for row in ([header, *head] if header else head)]
+    widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
+    numeric = [any(is_number(row[at]) for row in head) for at in range(len(widths))]
+    for row in cells:
+        gaps = [" " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True)]
+        padded = (gap + cell if right else cell + gap for cell, gap, right in zip(row, gaps, numeric, strict=True))
+        yield ("  " + "  ".join(padded)).rstrip()
+    if len(head) < len(rows):
+        yield f"  ... and {len(rows) - len(head):,} more"
+
+
+def section_lines(section: Section) -> Iterator[str]:
+    yield section.title
+    yield from wrapped(section.text)
+    if section.rows:
+        yield from table([column.replace("_", " ") for column in section.columns], section.rows)
+
+
+def wrapped(text: str, first: str = "  ", rest: str = "  ") -> list[str]:
+    return textwrap.wrap(
+        printable(text),
+        _WIDTH,
+        initial_indent=first,
+        subsequent_indent=rest,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def _width(text: str) -> int:
+    if text.isascii():
+        return len(text)
+    return sum(0 if unicodedata.combining(each) else 1 + (unicodedata.east_asian_width(each) in "WF") for each in text)
+
+
+def _heading(result: Result) -> Iterator[str]:
+    yield f"Status: {result.status} ({headline(result)})"
+    if result.method:
+        backend = f" on {result.backend}" if result.backend else ""
+        yield from wrapped(f"{result.method}{backend} ({result.reason})", "Method: ", " " * 8)
+    yield from wrapped(result.guarantee, "Guarantee: ", " " * 11)
+    for note in result.notes:
+        yield from wrapped(note, "Note: ", " " * 6)
+
+
+def _conflict(result: Result) -> Iterator[str]:
+    if (conflict := result.conflict) is None:
+        return
+    yield "These rules conflict" + ("" if conflict.minimal else " (time ran out before the set was proven minimal)")
+    yield from (f"  line {rule.line}: {rule.text}" for rule in conflict.rules)
+    if conflict.story:
+        yield from ["", "Why", *wrapped(conflict.story)]
+    if conflict.repairs:
+        yield from ["", "Any one of these repairs it"]
+        for repair in conflict.repairs:
+            yield from wrapped(repair.text, "  - ", "    ")
+
+
+def _goals(result: Result) -> Iterator[str]:
+    if result.goals and result.status != "infeasible":
+        yield "Goals"
+        width = 3 if result.method else 2
+        yield from table(
+            ["goal", "value", "bound"][:width], [goal[:width] for goal in result.goals], most=len(result.goals)
+        )
+
+
+def _allocation(result: Result) -> Iterator[str]:
+    if result.allocation is None:
+        return
+    agents, unplaced = len(result.problem.agents), result.unassigned
+    yield f"Placed {agents - len(unplaced):,} of {agents:,} agents"
+    if agents <= _MOST_AGENTS:
+        rows = [
+            (agent, [name if share == 1 else f"{name} {share:.4g}" for name, share in shares.items()])
+            for agent, shares in result.shares.items()
+            if shares
+        ]
+        yield from table([], rows, _MOST_AGENTS)
+    if unplaced:
+        yield from wrapped(some(unplaced, len(unplaced), _MOST_ROWS), "  Unplaced: ", " " * 12)
+    if result.extra_seats:
+        yield from wrapped(shown(result.extra_seats), "  Seats added: ", " " * 15)
+
+
+def _audit(result: Result) -> Iterator[str]:
+    if not result.checks:
+        return
+    open_checks = [check for check in result.checks if not check.holds]
+    count = len(result.checks)
+    if open_checks:
+        yield f"Audit: {count - len(open_checks)} of {count} checks hold"
+    else:
+        yield f"Audit: all {count} checks hold" if count > 1 else "Audit: the one check holds"
+    for check in result.checks if result.method is None and count <= _MOST_AGENTS else open_checks:
+        yield f"  {verdict(check.holds)}: {check.rule}" + (f" (line {check.line})" if check.line else "")
+        if not check.holds:
+            yield from wrapped(check.detail, "    ", "    ")
