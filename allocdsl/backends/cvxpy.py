@@ -76,7 +76,7 @@ def installed() -> list[str]:
 
 
 def native(program: Program) -> tuple[Any, Any, list[tuple[Ints, float, Any]]]:
-    """The cvxpy Problem, the vector of its columns, and its constraints, each after its rows and the sign of its dual."""
+    """The cvxpy Problem, the vector of its columns, and its constraints, each after its rows and its dual's sign."""
     import cvxpy
     from scipy.sparse import csr_array
 
@@ -89,7 +89,8 @@ def native(program: Program) -> tuple[Any, Any, list[tuple[Ints, float, Any]]]:
     columns = variables[0] if len(variables) == 1 else cvxpy.hstack(variables)[np.argsort(np.concatenate(parts))]
     entries, lower, upper = program.rows, program.row_lower, program.row_upper
     matrix = csr_array((entries.value, (entries.row, entries.column)), shape=(program.row_count, program.column_count))
-    sign, constraints = 1.0 if program.maximize else -1.0, []
+    sign = 1.0 if program.maximize else -1.0
+    constraints: list[tuple[Ints, float, Any]] = []
     if len(rows := np.flatnonzero(lower == upper)):
         constraints.append((rows, sign, matrix[rows] @ columns == lower[rows]))
     if len(rows := np.flatnonzero(np.isfinite(lower) & (lower != upper))):

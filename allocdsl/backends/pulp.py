@@ -98,7 +98,8 @@ def _kinds() -> dict[str, Any]:
     """PuLP's own solver classes, by name. Nothing else can be named."""
     import pulp
 
-    kinds = [kind for kind in vars(pulp).values() if isinstance(kind, type) and issubclass(kind, pulp.LpSolver)]
+    members = vars(pulp).values()
+    kinds: list[Any] = [kind for kind in members if isinstance(kind, type) and issubclass(kind, pulp.LpSolver)]
     return {kind.name.lower(): kind for kind in kinds if not kind.name.startswith("LpSolver")}
 
 
