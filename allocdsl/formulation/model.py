@@ -10,7 +10,7 @@ import numpy as np
 from allocdsl.formulation.builder import Builder
 from allocdsl.formulation.linear import Linear, Numbers, spread
 from allocdsl.formulation.scaling import ceil, floor, row_scales, scaled
-from allocdsl.ir import Allocation, Certificate, Floats, Ints, Problem, Rule
+from allocdsl.ir import Allocation, Certificate, Floats, Ints, Problem, Rule, Section
 
 # How an expression is used: only ever pushed "up" (maximized, or kept above a bound), only "down", or "both".
 Push: TypeAlias = Literal["up", "down", "both"]
@@ -30,6 +30,7 @@ class Formulation(Builder):
         self.origins: list[tuple[int, Rule]] = []  # each rule, after the index of its first row
         self.guide: Linear | None = None  # from an axiom: allocations with more of it are likelier to meet it
         self.certifiers: list[Callable[[Allocation], Certificate]] = []  # from axioms, for an allocation that passed
+        self.describers: list[Callable[[Allocation], Section]] = []  # the same, for the result's sections
         self._most_pairs = problem.member_bounds("agent")[1]
 
     def copy(self) -> Self:

@@ -74,7 +74,8 @@ def solve(
             return Outcome("infeasible" if proven else "unknown", notes=notes + slack)
         known = [*proven_bounds, *[None] * (len(problem.goals) - len(proven_bounds))] if faithful else []
         certificate = {key: part for certify in search.model.certifiers for key, part in certify(allocation).items()}
-        return Outcome("optimal" if proven else "feasible", allocation, tuple(known), "", certificate, notes=notes)
+        sections = tuple(describe(allocation) for describe in search.model.describers)
+        return Outcome("optimal" if proven else "feasible", allocation, tuple(known), "", certificate, sections, notes)
 
     search, faithful = prepare(problem, run, relaxed, seats, lambda allocation: run.offer(outcome(allocation, False)))
     search.nodes = nodes
