@@ -80,7 +80,7 @@ class Tally:
             bundles = Ragged.group(row, len(worth), problem.pair_resource[pair])
             for agent, name in enumerate(problem.agents.names):
                 bundle = frozenset(problem.resources.names[each] for each in bundles[agent])
-                worth[agent] = problem.value_function.value(name, bundle)
+                worth[agent] = problem.value_function.worth(name, bundle)
         if problem.utility_cap is not None:
             worth = np.minimum(worth, problem.utility_cap.limit)
         row, pair = _marked(measure.rows, np.diff(problem.pair_agent, prepend=-1) != 0)
