@@ -184,3 +184,8 @@ class Result:
 
     def __repr__(self) -> str:
         return f"<Result {self.status}, by {self.method}: {len(self.pairs):,} pairs>"
+
+    def _repr_html_(self) -> str:
+        from allocdsl.report.page import notebook
+
+        return notebook(self)

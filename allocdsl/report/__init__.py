@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from allocdsl.result import Result
 
 # Each of these modules has `render(result) -> bytes`.
-FORMATS = {".csv": "delimited", ".json": "document"}
+FORMATS = {".csv": "delimited", ".json": "document", ".xlsx": "workbook", ".html": "page"}
 
 
 def write(result: Result, path: Path) -> None:

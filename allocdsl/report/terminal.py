@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from allocdsl.errors import printable, some
 from allocdsl.ir import Section
 from allocdsl.report.cells import is_number, shown, verdict
+from allocdsl.report.wording import headline
 
 if TYPE_CHECKING:
     from allocdsl.result import Result
@@ -25,24 +26,6 @@ def summary(result: Result) -> str:
     parts += [section_lines(section) for section in result.sections if section.key not in _FILES_ONLY]
     blocks = ["\n".join(map(printable, part)) for part in [*parts, _audit(result)]]
     return "\n\n".join(filter(None, blocks))
-
-
-def headline(result: Result) -> str:
-    """What the status means for this result."""
-    if result.method is None:
-        return {"feasible": "every rule holds", "violated": "a rule is broken"}.get(
-            result.status, "a rule is not established"
-        )
-    if result.status == "optimal":
-        gap = f", to within {result.settings.gap:g}" if result.settings.gap else ""
-        return f"proven best{gap}" if result.goals else "every rule holds"
-    if result.status == "unknown":
-        return "nothing was found in time" if result.allocation is None else "a rule is not established"
-    return {
-        "feasible": "every rule holds" + (", but it is not proven best" if result.goals else ""),
-        "violated": "a rule is broken",
-        "infeasible": "no allocation meets all the rules",
-    }[result.status]
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[Any]], most: int = _MOST_ROWS) -> Iterator[str]:

@@ -1,0 +1,84 @@
+"""One self-contained HTML page for a committee, and a short version for notebooks."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from allocdsl.errors import printable
+from allocdsl.ir import Check, Rule
+from allocdsl.report.cells import is_number, shown, verdict
+from allocdsl.report.charts import charts
+from allocdsl.report.frames import by_agent
+from allocdsl.report.wording import goal_in_words, headline, rule_in_words
+from allocdsl.syntax import tree
+from allocdsl.version import __version__
+
+if TYPE_CHECKING:
+    from allocdsl.result import Result
+
+_SETUP = (tree.Eligible, tree.Ordering, tree.UtilityFormula, tree.CapUtility, tree.Group, tree.Family, tree.Allow)
+
+
+class RuleRow(NamedTuple):
+    words: str
+    rule: Rule | None
+    check: Check | None
+
+
+def render_page(template: str, **values: Any) -> str:
+    """A file of templates/, with every value escaped."""
+    import jinja2
+
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        finalize=lambda value: printable(value) if type(value) is str else value,
+    )
+    environment.filters |= {"shown": shown, "verdict": verdict}
+    environment.tests["numeric"] = is_number
+    return environment.get_template(template).render(version=__version__, **values)
+
+
+def render(result: Result) -> bytes:
+    columns = by_agent(result)
+    if all(share in (1, None) for share in columns["share"]):
+        del columns["share"]
+    people = [["" if cell is None else printable(shown(cell)) for cell in column] for column in columns.values()]
+    return render_page(
+        "report.html",
+        **_common(result),
+        title=Path(result.recipe.file).stem.strip("<>"),
+        rules=_rules(result),
+        setup=[statement.rule for statement in result.recipe.statements if isinstance(statement, _SETUP)],
+        inputs=result.recipe.hashes(),
+        people_columns=list(columns),
+        people=list(zip(*people, strict=True)),
+    ).encode()
+
+
+def notebook(result: Result) -> str:
+    columns = by_agent(result)
+    people = list(zip(*(column[:20] for column in columns.values()), strict=True))
+    values = {"people_columns": list(columns), "people": people, "people_count": len(columns["agent"])}
+    return render_page("notebook.html", **_common(result), **values)
+
+
+def _common(result: Result) -> dict[str, Any]:
+    return {
+        "result": result,
+        "headline": headline(result),
+        "goals": list(zip(map(goal_in_words, result.problem.goals), result.goals, strict=True)),
+        "charts": list(charts({section.key: section for section in result.sections})),
+    }
+
+
+def _rules(result: Result) -> list[RuleRow]:
+    parts = sorted([*result.problem.quotas, *result.problem.requirements], key=lambda part: part.rule.line)
+    checks = {check.line: check for check in result.checks}
+    rows = [RuleRow(rule_in_words(part), part.rule, checks.get(part.rule.line)) for part in parts]
+    shown_already = {id(row.check) for row in rows}
+    return rows + [RuleRow(check.rule, None, check) for check in result.checks if id(check) not in shown_already]
