@@ -3,6 +3,7 @@
 `model_text(random, ...)` writes one, and `models(...)` is the Hypothesis strategy. Statements never share a line.
 """
 
+import re
 from dataclasses import dataclass
 from random import Random
 
@@ -96,12 +97,12 @@ class _Writer:
         self.fixed = gets == "exactly 1"
         if gets:
             yield f"quota each agent gets {gets}"
-        takes = self.pick("at most resource.seats", "at most resource.seats", "at most 2", "at most 1", "1 to 3")
+        takes = self.pick(*["at most resource.seats"] * 3, "at most 2", "at most 2", "at most 1", "1 to 3")
         yield f"quota seats: each resource takes {takes if gets or self.chance(0.5) else 'exactly 1'}"
 
     def bound(self):
-        low, high = self.pick(0, 1, 1, 1.5, 2), self.pick(2, 2, 2.5, 3)
-        return self.pick(f"at most {high}", "at most 1", f"at least {low}", f"{low} to {high}", "exactly 1")
+        low, high = self.pick(0, 0.5, 1, 1, 1, 2), self.pick(2, 2, 2.5, 3)
+        return self.pick(*[f"at most {high}", "at most 1"] * 2, f"at least {low}", f"{low} to {high}", "exactly 1")
 
     def quota(self):
         if self.chance(0.5):
@@ -111,7 +112,7 @@ class _Writer:
             first = self.pick("each resource", "each resource", "each area", "r1") + " takes"
             second, weight = self.pick("each team", "few"), self.pick("agent.size", "agent.size", "agent.size - 2")
         if self.chance(0.3):
-            share = self.pick("at least 30%", "at most 50%", "at most 67%", "25% to 75%", "exactly 50%")
+            share = self.pick("at least 30%", "at most 50%", "at most 67%", "at most 75%", "25% to 75%", "exactly 50%")
             text = f"{first} {share} from {second}"
         else:
             text = f"{first} {self.bound()}" + (f" from {second}" if self.chance(0.5) else "")
@@ -125,7 +126,7 @@ class _Writer:
         if kind == "together":
             return "together for " + self.pick("few", "each team")
         if kind == "signature":
-            return f"signature {self.pick(0, 1, 2)}, {self.pick(0, 1)}"
+            return f"signature {self.pick(0, 1, 1)}, {self.pick(0, 1)}"
         if kind == "proportional" and self.kind != "signed":
             return "proportional over " + self.pick("each team", "each agent")
         value, bound = self.pick(("utility", self.utility()), ("agent.score", self.pick(2, 2.5, 3)), ("rank", 2))
@@ -171,7 +172,9 @@ class _Writer:
             yield f"allow extra_seats at most {self.pick(1, 2)}"
         if "maximize min over each agent" in text and self.chance(0.5):
             yield "allow poor 1/2"
-        by_agents = not any(f"{word} each {side}" in text for word in ("over", "for") for side in ("resource", "area"))
+        by_agents = not re.search(r"(over|for) each (resource|area)", text)
+        by_agents &= bool(re.search(r"sum\(utility\)|^m\S+ (\w+|\w+\(.*\)) over", text, re.MULTILINE))
+        by_agents &= not re.search(r"(mean|min|max)\(utility\)", text)
         if self.kind != "signed" and by_agents and self.chance(0.25):
             yield f"cap utility at {self.utility()} * agent.size"
 
