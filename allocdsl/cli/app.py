@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from allocdsl.cli import inspection, listing, solve
+from allocdsl.cli import init, inspection, listing, solve
 from allocdsl.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -30,5 +30,13 @@ def _main(
     """
 
 
-for _command in (solve.solve, inspection.check, inspection.compile, solve.verify, listing.methods, listing.backends):
+for _command in (
+    solve.solve,
+    inspection.check,
+    inspection.compile,
+    solve.verify,
+    init.init,
+    listing.methods,
+    listing.backends,
+):
     app.command()(_command)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -64,7 +65,7 @@ def _resources(rows: list[dict[str, Any]]) -> Chart:
         return Chart(title, "Places taken. An outline shows the capacity.", bars)
     if any(row["capacity"] is None for row in rows):
         counts, edges = np.histogram([row["assigned"] for row in rows], bins=10)
-        labels = [f"{low:.3g} to {high:.3g} taken" for low, high in zip(edges, edges[1:], strict=False)]
+        labels = [f"{low:.3g} to {high:.3g} taken" for low, high in pairwise(edges)]
     else:
         filled = np.array(
             [row["assigned"] / row["capacity"] if row["capacity"] else 1 + row["assigned"] for row in rows]

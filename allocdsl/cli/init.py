@@ -1,0 +1,45 @@
+"""init: a commented model with made-up data, to start from."""
+
+from __future__ import annotations
+
+import os
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from allocdsl.errors import ConfigError, Diagnostic, Place, did_you_mean, printable
+
+
+def templates() -> dict[str, Path]:
+    """The examples: inside the package in a wheel, under examples/ in a checkout."""
+    here = Path(__file__).parent
+    root = here / "examples" if (here / "examples").is_dir() else here.parents[1] / "examples"
+    return {folder.name: folder for folder in sorted(root.iterdir()) if (folder / f"{folder.name}.alloc").is_file()}
+
+
+def init(
+    template: Annotated[
+        str, typer.Argument(help="school, projects, courses, reviewers, reserves, stable, goods, shifts or workshops.")
+    ],
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write it.", show_default=False)] = Path(),
+) -> None:
+    """Write a commented model with made-up data. Nothing is overwritten."""
+    known = templates()
+    if template not in known:
+        hint = did_you_mean(template, known, "the templates are " + ", ".join(known))
+        raise ConfigError(f'there is no template "{template}"', hint=hint)
+    copies = {folder / source.name: source for source in sorted(known[template].iterdir()) if source.is_file()}
+    if taken := [target for target in copies if os.path.lexists(target)]:
+        hint = f"nothing was written; name another folder: allocdsl init {template} NEW_FOLDER"
+        raise ConfigError(Diagnostic("this file exists already", Place(str(target)), hint) for target in taken)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for target, source in copies.items():
+            with target.open("xb") as file:
+                file.write(source.read_bytes())
+            print(printable(f"wrote {target}"))
+    except OSError as error:
+        raise ConfigError(f"cannot write here: {error.strerror}", Place(str(folder)), "name another folder") from None
+    print(printable(f"next: allocdsl solve {shlex.quote(str(folder / f'{template}.alloc'))}"))
