@@ -1,5 +1,37 @@
-"""Reserve systems."""
+"""Reserve systems, after Banerjee, Eichhorn and Kempe, "Fair and Efficient Allocation with Quotas"."""
 
+from allocdsl.ir import Feature
 from allocdsl.methods.base import Method
 
-METHODS: tuple[Method, ...] = ()
+_AXIOM: frozenset[Feature] = frozenset({"satisfactory"})
+_RULES = _AXIOM | frozenset[Feature]({"sum goal", "mean goal", "max goal", "second goal", "fractions", "slack"})
+_TRANSFERS: frozenset[Feature] = frozenset({"transfers"})
+# A baseline looks only at capacities and priorities. The audit reports on the rest, and values the goals.
+_COMPARED = _RULES | _TRANSFERS | frozenset[Feature]({"side quota", "weighted quota", "percent quota", "threshold"})
+
+
+def _baseline(name: str, summary: str) -> Method:
+    return Method(name, f"{__name__}.{name.replace('-', '_')}", summary, _COMPARED, _AXIOM, False, baseline=True)
+
+
+METHODS: tuple[Method, ...] = (
+    Method(
+        "reserve-flow",
+        f"{__name__}.flow",
+        "a reserve system, solved exactly in whole numbers",
+        _RULES | _TRANSFERS,
+        _AXIOM | _TRANSFERS,
+    ),
+    Method(
+        "perturbed-lp",
+        f"{__name__}.perturbed_lp",
+        "a reserve system as one perturbed linear program, through the back end",
+        _RULES,
+        _AXIOM,
+        automatic=False,
+    ),
+    _baseline("serial", "reserve categories take turns to pick one agent each"),
+    _baseline("sequential", "reserve categories are filled one after another"),
+    _baseline("reverse-rejecting", "agents are rejected one by one while no reserve unit is lost"),
+    _baseline("simultaneous", "all reserve categories give equal shares at once"),
+)

@@ -1,0 +1,24 @@
+"""The `order` setting of the baselines in which categories take turns."""
+
+from __future__ import annotations
+
+from allocdsl.errors import ConfigError, did_you_mean, some
+from allocdsl.ir import Problem
+
+
+def category_order(problem: Problem, given: tuple[str, ...] | None, repeats: bool) -> tuple[list[int], str]:
+    """The categories in turn, by default in their seeded order, and a note that says which order it was."""
+    resources = problem.resources
+    names = list(resources.names if given is None else given)
+    for name in names:
+        if name not in resources.index:
+            raise ConfigError(
+                f'the order names "{name}", which is no resource', hint=did_you_mean(name, resources.names)
+            )
+    named = set(names)
+    if missing := [name for name in resources.names if name not in named]:
+        raise ConfigError(f"the order leaves out {some(missing, len(missing))}", hint="name every category")
+    if not repeats and len(names) > len(named):
+        raise ConfigError("the order names a category twice", hint="only method serial can give one several turns")
+    source = " (drawn by lottery; the setting `order` gives your own)" if given is None else ""
+    return [resources.index[name] for name in names], f"the order of categories is {some(names, len(names))}{source}"

@@ -1,0 +1,59 @@
+"""Who is served in every satisfactory allocation (Banerjee, Eichhorn and Kempe, Lemma 13)."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from allocdsl.errors import LimitError, MethodError
+from allocdsl.ir import Bools, Problem, Section, features
+from allocdsl.methods.reserves.contest import FEW_CATEGORIES, Contest, contested_part, needed, within_quota
+from allocdsl.methods.reserves.market import Market, OutOfTime, misfit, read
+from allocdsl.methods.reserves.matching import least_rank_sum
+from allocdsl.run import Run
+
+
+def section(problem: Problem, run: Run) -> Section:
+    rows = [(name,) for name in names(problem, run)]
+    text = "These agents are served in every satisfactory allocation, whatever the goal or the seed."
+    return Section("unanimous", "Unanimous agents", ("agent",), rows, text)
+
+
+def names(problem: Problem, run: Run) -> list[str]:
+    """The unanimous agents, in the order of the input."""
+    check(problem)
+    try:
+        found = unanimous(read(problem).shortlisted(), run)
+    except OutOfTime:
+        raise LimitError("the time limit passed before all unanimous agents were found", hint="raise it") from None
+    order = problem.agents.input_order
+    return [problem.agents.names[agent] for agent in order[found[order]].tolist()]
+
+
+def check(problem: Problem) -> None:
+    """Raise MethodError unless the axioms alone say which allocations the model allows."""
+    axiom = problem.axiom("satisfactory")
+    if axiom is None:
+        raise MethodError("unanimous agents are defined only for a model with `require satisfactory`")
+    if reason := misfit(problem):
+        raise MethodError(f"unanimous agents cannot be found: {reason}", axiom.rule.place)
+    hard = (quota for quota in problem.quotas if not quota.soft)
+    others = [quota.rule for quota in hard if not (quota.plain and quota.per_member) or np.any(quota.lower > 0)]
+    others += [each.rule for each in problem.requirements if getattr(each, "name", "") != "satisfactory"]
+    others += [rule for kind, rule in features(problem).items() if kind in ("transfers", "extra_seats", "seat limit")]
+    if others:
+        message = f"unanimous agents cannot be found under `{others[0].text}`"
+        raise MethodError(message, others[0].place, "they are defined by eligibility, capacities and priorities alone")
+
+
+def unanimous(market: Market, run: Run) -> Bools:
+    """Only agents whom one satisfactory allocation serves are in question, and most are settled by a count."""
+    part, holder, certain = contested_part(market, least_rank_sum(market, run))
+    if len(part.quota) <= FEW_CATEGORIES:
+        return certain | needed(part, holder >= 0, run)
+    found = certain | within_quota(part)
+    contest = Contest(part, holder)
+    for agent in np.flatnonzero(~found & (holder >= 0)).tolist():
+        if run.expired:
+            raise OutOfTime
+        found[agent] = not contest.turn_away(agent, for_good=False)
+    return found

@@ -1,0 +1,81 @@
+"""Each category's or school's cut-off, as an office would publish it: no agent is named."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from allocdsl.config import Settings
+from allocdsl.ir import Allocation, Bools, Ints, Problem, Section
+from allocdsl.report.cells import plain
+
+_TOLERANCE = 1e-6
+_COLUMNS = ("resource", "capacity", "served", "waiting", "cutoff", "lowest_served", "lottery")
+_TEXT = (
+    "The cut-off is the lowest priority rank served. Those waiting are eligible and would rather have a place there. "
+    "Lottery says whether a draw parted the last served from the first waiting."
+)
+
+
+def section(problem: Problem, allocation: Allocation, settings: Settings) -> Section | None:
+    if problem.priority is None:
+        return None
+    count, assigned = len(problem.resources), allocation.assigned
+    waiting = np.flatnonzero(_waiting(problem, allocation))
+    served = np.bincount(problem.pair_resource[assigned], allocation.share[assigned], count)
+    queue = np.bincount(problem.pair_resource[waiting], minlength=count)
+    last, first = (
+        _least(problem, assigned, -problem.priority[assigned]),
+        _least(problem, waiting, problem.priority[waiting]),
+    )
+    capacity = problem.member_bounds("resource")[1]
+    rows = [
+        (
+            problem.resources.names[each],
+            plain(capacity[each]),
+            plain(round(served[each], 6)),
+            int(queue[each]),
+            *_margin(problem, allocation, int(last[each]), int(first[each])),
+        )
+        for each in problem.resources.input_order.tolist()
+    ]
+    return Section("cutoffs", "Cut-offs", _COLUMNS, rows, _TEXT)
+
+
+def _waiting(problem: Problem, allocation: Allocation) -> Bools:
+    """The pairs whose agent has room for more or, in a stable matching, holds something that she likes less."""
+    assigned, agent = allocation.assigned, problem.pair_agent
+    total = np.bincount(agent[assigned], allocation.share[assigned], len(problem.agents))
+    wanted = (total < np.floor(problem.member_bounds("agent")[1] + _TOLERANCE) - _TOLERANCE)[agent]
+    if problem.rank is not None and problem.axiom("stable"):
+        worst = np.zeros(len(total), dtype=problem.rank.dtype)
+        np.maximum.at(worst, agent[assigned], problem.rank[assigned])
+        wanted |= problem.rank < worst[agent]
+    wanted[assigned[allocation.share[assigned] == 1]] = False
+    return wanted
+
+
+def _least(problem: Problem, pairs: Ints, values: Ints) -> Ints:
+    """For each resource, one of these pairs with the least value, or -1."""
+    resource = problem.pair_resource[pairs]
+    least = np.full(len(problem.resources), np.iinfo(values.dtype).max, dtype=values.dtype)
+    np.minimum.at(least, resource, values)
+    best = np.flatnonzero(values == least[resource])
+    found = np.full(len(least), -1)
+    found[resource[best]] = pairs[best]
+    return found
+
+
+def _margin(problem: Problem, allocation: Allocation, last: int, first: int) -> tuple[Any, ...]:
+    """The last served pair's rank and keys, and whether nothing but a draw put it ahead of the first waiting."""
+    assert problem.priority is not None
+    if last < 0:
+        return None, None, False
+    source = problem.priority_source
+    keys = {} if source is None else source.keys(last)
+    rank = int(problem.priority[last])
+    drawn = False
+    if first >= 0 and allocation.share[last] == 1 and problem.priority[first] >= rank:
+        drawn = bool(problem.priority[first] == rank) or (source is not None and source.keys(first) == keys)
+    return rank, plain(keys) or None, drawn
