@@ -1,0 +1,61 @@
+"""deferred-acceptance: Gale and Shapley's algorithm, for upper limits that nest on each side.
+
+That covers capacities, supervisors' caps over projects, and agents who get several resources. Ties in a list go by the
+seeded order of the other side. The result is weakly stable, and is the stable matching that the proposing side likes
+best once ties are broken (Fleiner's theorem on matroid kernels).
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from allocdsl.formulation.axioms.limits import read_limits
+from allocdsl.ir import Allocation, Ints, Outcome, Problem
+from allocdsl.methods.base import Declined
+from allocdsl.methods.stable.nesting import depths, layers
+from allocdsl.methods.stable.proposals import defer
+from allocdsl.run import Run
+
+
+def fits(problem: Problem) -> str | None:
+    if not all(quota.per_member for quota in problem.quotas):
+        _, own, shared = read_limits(problem)
+        if depths(own) is None or depths(shared) is None:
+            return "two of its quotas overlap, and neither lies within the other"
+    return None
+
+
+def run(problem: Problem, run: Run) -> Outcome:
+    side = run.settings.proposing
+    allocation = _match(problem, side, run)
+    if allocation is None:
+        return Outcome("unknown", notes=("the time limit passed before the last proposal",))
+    for quota in problem.quotas:
+        if np.any(quota.lower > 0) and np.any(quota.rows.sums(allocation.share) < quota.lower):
+            raise Declined(f"its matching misses a lower bound of `{quota.rule.text}`")
+    guarantee = (
+        f"No pair blocks. With ties broken by the seeded lottery, it is the stable matching that the {side} like best."
+    )
+    return Outcome("optimal", allocation, guarantee=guarantee)
+
+
+def start(problem: Problem) -> Allocation | None:
+    """A stable matching within the upper limits, if they nest; it may break other rules."""
+    return None if fits(problem) else _match(problem, "agents", None)
+
+
+def _match(problem: Problem, proposing: str, run: Run | None) -> Allocation | None:
+    usable, own, shared = read_limits(problem)
+    # Pairs come sorted by agent and then resource, so stable sorts leave ties in the seeded order.
+    by_rank = _ascending(problem.pair_agent.astype(np.int64) * (int(own.level.max(initial=0)) + 1) + own.level)
+    by_priority = by_rank[_ascending(shared.level[by_rank])]
+    sides = [(layers(own, by_rank), by_rank), (layers(shared, by_priority), by_priority)]
+    if proposing == "resources":
+        sides.reverse()
+    held = defer(usable, sides[0], sides[1], run)
+    return None if held is None else Allocation(held.astype(np.float64))
+
+
+def _ascending(keys: Ints) -> Ints:
+    short = keys.min(initial=0) >= 0 and keys.max(initial=0) < 1 << 16  # numpy sorts 16-bit keys by radix
+    return np.argsort(keys.astype(np.uint16) if short else keys, kind="stable")
