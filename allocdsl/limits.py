@@ -14,6 +14,7 @@ MAGNITUDE = 1e15  # of any number that reaches a solver; whole numbers below it 
 TABLE_BYTES = 2_000_000_000
 TABLE_CELLS = 200_000_000
 WORKBOOK_UNPACKED_BYTES = 500_000_000
+WORKBOOK_CELLS = 20_000_000  # up to a sheet's last row and column
 PREFLIB_VOTERS = 5_000_000
 PREFLIB_ALTERNATIVES = 1_000_000
 

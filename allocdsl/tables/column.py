@@ -205,6 +205,20 @@ def recode(codes: Ints, texts: list[str]) -> tuple[Ints, list[str]]:
     return np.array([*(position.get(text, -1) for text in texts), -1], dtype=np.int32)[codes], list(distinct)
 
 
+def sort_keys(keys: Ints) -> tuple[Ints, Ints]:
+    """Keys of at least 0 in ascending order, and where each came from; equal keys keep their order."""
+    bits = max(len(keys) - 1, 0).bit_length()
+    if int(keys.max(initial=0)).bit_length() + bits > 63:
+        order = np.argsort(keys, kind="stable")
+        return keys[order], order
+    packed = keys.astype(np.int64) << bits  # sorting values is several times faster than sorting indices
+    packed |= np.arange(len(keys))
+    packed.sort()
+    order = packed & ((1 << bits) - 1)
+    packed >>= bits
+    return packed, order
+
+
 def stack(columns: Sequence[Column]) -> Column:
     """The cells of all columns, one column after another."""
     kinds = {type(column) for column in columns}

@@ -7,7 +7,7 @@ import re
 from itertools import pairwise
 
 from allocdsl.errors import DataError, Diagnostic, Place, some
-from allocdsl.tables.text import quoted
+from allocdsl.tables.text import composed, quoted
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -40,7 +40,7 @@ def to_utf8(data: bytes, file: str, encoding: str | None, notes: list[Diagnostic
             if encoding and not marked and encoding != "utf-8" and _is_utf8(data):
                 message = f"this file is UTF-8, and reading it as {encoding} would garble its letters"
                 raise DataError(message, Place(file), "remove the `encoding` option")
-        data = text.lstrip("\ufeff").encode("utf-8", "replace")
+        data = composed(text.lstrip("\ufeff")).encode("utf-8", "replace")
     if b"\0" in data:
         place = Place(file, data.count(b"\n", 0, data.index(b"\0")) + 1)
         raise DataError("this is not a text file: it holds a zero byte", place, "save it again as UTF-8 text")

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from allocdsl import limits
 from allocdsl.errors import DataError, Diagnostic, Place
 from allocdsl.tables.column import Cell, Column, Style, TextColumn, cell_text, column_of
+from allocdsl.tables.footers import body_length
 from allocdsl.tables.numbers import Marks, is_number, mark_seen
 from allocdsl.tables.options import Format
 from allocdsl.tables.table import Locator, Table
@@ -35,12 +36,18 @@ class Head(NamedTuple):
 
 
 def to_table(grid: Grid, form: Format, short_rows: str = "note") -> Table:
-    """`short_rows` says what a row with fewer cells than the header gets: "note", "error" or "nothing"."""
+    """`short_rows` says what a row with fewer cells than the header gets: "note", "error" or "nothing".
+
+    The last two are for inline blocks, in which every row is data.
+    """
     head = find_head(grid, form)
     width = len(head.titles)
     kept = [at for at in range(head.body, len(grid.rows)) if any(map(cell_text, grid.rows[at]))]
     rows, lines = [grid.rows[at] for at in kept], [grid.lines[at] for at in kept]
     limits.check(len(rows) * width, limits.TABLE_CELLS, f"cells in {grid.origin}", Place(grid.origin))
+    if short_rows == "note":
+        end = body_length(rows, lines, grid.origin, Marks(form.decimal, grid.separator), head.notes)
+        del rows[end:], lines[end:]
     if set(map(len, rows)) - {width}:
         _check_widths(grid, head, rows, lines, short_rows)
         rows = [row[:width] for row in rows]

@@ -8,6 +8,7 @@ import polars as pl
 from allocdsl import limits
 from allocdsl.errors import Place
 from allocdsl.ir import Ints
+from allocdsl.tables.footers import could_be_footer
 from allocdsl.tables.grid import Grid, assemble, find_head, short_rows_note
 from allocdsl.tables.options import Format
 from allocdsl.tables.series import SeriesColumn
@@ -19,7 +20,7 @@ _CHUNK = 1 << 22
 
 
 def read_large(data: bytes, top: Grid, form: Format) -> Table | None:
-    """`top` holds the first rows. None if quotes or row lengths are irregular, which the other reader judges."""
+    """`top` holds the first rows. None if quotes, row lengths or the last row are irregular, which the other reader judges."""
     head = find_head(top, form)
     if head.body >= len(top.rows) or top.separator == " ":
         return None
@@ -50,6 +51,8 @@ def read_large(data: bytes, top: Grid, form: Format) -> Table | None:
     if frame.select(blank[0].any()).item():
         kept = ~frame.select(pl.all_horizontal(blank)).to_series()
         frame, lines, widths = frame.filter(kept), lines[kept.to_numpy()], widths[kept.to_numpy()]
+    if frame.height and could_be_footer([cell or "" for cell in frame.row(-1)]):
+        return None
     lines += first_line
     short = lines[widths < max((at + 1 for at, title in enumerate(head.titles) if title), default=0)]
     if len(short):
@@ -65,7 +68,9 @@ def _regular(body: Ints, quotes: Ints, separator: int) -> bool:
     """Whether every quote opens a cell, closes one, or is doubled inside one."""
     opening, closing = quotes[::2], quotes[1::2]
     beside = np.concatenate([body[opening[opening > 0] - 1], body[closing[closing < len(body) - 1] + 1]])
-    return len(opening) == len(closing) and bool(np.isin(beside, [separator, _NEWLINE, _QUOTE]).all())
+    return len(opening) == len(closing) and bool(
+        np.all((beside == separator) | (beside == _NEWLINE) | (beside == _QUOTE))
+    )
 
 
 def _rows(body: Ints, quotes: Ints, separator: int) -> tuple[Ints, Ints]:

@@ -13,7 +13,9 @@ from allocdsl.ir import Floats
 from allocdsl.tables.text import quoted
 
 _CURRENCY = re.compile(r"^([+-]?)([$€£¥₹]) ?| ?([$€£¥₹])$")
-_MARKS = str.maketrans("\u2212\u2013\xa0\u202f\u2009’", "--   '")
+_MARKS = str.maketrans("\u2212\u2013\xa0\u202f\u2009’", "--   '") | {
+    wide: wide - 0xFEE0 for wide in range(0xFF0B, 0xFF1A)
+}
 _LONGEST = 400
 
 

@@ -8,8 +8,11 @@ import numpy as np
 import polars as pl
 
 from allocdsl.ir import Floats, Ints
-from allocdsl.tables.column import Column, recode
+from allocdsl.tables.column import Column, recode, sort_keys
 from allocdsl.tables.text import SPACES, fold_text
+
+_SAMPLE = 20_000
+_SPARE_BITS = 1  # beside a hash and a row number, in 64
 
 
 class SeriesColumn(Column):
@@ -29,8 +32,7 @@ class SeriesColumn(Column):
         return SeriesColumn(self.series.set(blank, None)) if blank.any() else self
 
     def _code(self) -> tuple[Ints, list[str]]:
-        distinct = self.series.unique(maintain_order=True).drop_nulls()
-        codes = self.series.cast(pl.Enum(distinct)).to_physical().cast(pl.Int32).fill_null(-1).to_numpy()
+        codes, distinct = _distinct(self.series.fill_null("") if self.series.has_nulls() else self.series)
         stripped = distinct.str.strip_chars(SPACES)
         if ((stripped == distinct) & (stripped != "")).all():
             return codes, distinct.to_list()
@@ -51,6 +53,36 @@ class SeriesColumn(Column):
         values = numbers.to_numpy()
         self.blanks = np.isnan(values)
         return values
+
+
+def _distinct(series: pl.Series) -> tuple[Ints, pl.Series]:
+    """Each row's position among the distinct texts, which are in order of first appearance."""
+    top = series.head(_SAMPLE)
+    if len(series) > _SAMPLE and (top[1:] == top[:-1]).sum() > _SAMPLE // 2:
+        starts = np.concatenate([[True], (series[1:] != series[:-1]).to_numpy()])
+        codes, distinct = _by_sorting(series.filter(starts))
+        return np.repeat(codes, np.diff(np.flatnonzero(starts), append=len(series))), distinct
+    return _by_sorting(series) if top.n_unique() > _SAMPLE // 4 else _by_table(series)
+
+
+def _by_table(series: pl.Series) -> tuple[Ints, pl.Series]:
+    distinct = series.unique(maintain_order=True)
+    return series.cast(pl.Enum(distinct)).to_physical().cast(pl.Int32).to_numpy(), distinct
+
+
+def _by_sorting(series: pl.Series) -> tuple[Ints, pl.Series]:
+    """Sorting hashes is several times faster than a hash table that outgrows the processor's cache."""
+    count = len(series)
+    hashes, rows = sort_keys((series.hash().to_numpy() >> np.uint64(count.bit_length() + _SPARE_BITS)).view(np.int64))
+    starts = np.flatnonzero(np.concatenate([[True], hashes[1:] != hashes[:-1]]))
+    first = np.empty(count, dtype=np.int32)  # the first row with the same text
+    first[rows] = np.repeat(rows[starts], np.diff(starts, append=count))
+    del hashes, rows
+    if len(collided := np.flatnonzero((series.gather(first) != series).to_numpy())):
+        codes = _by_table(series.gather(collided))[0]
+        first[collided] = collided[np.unique(codes, return_index=True)[1]][codes]
+    is_first = first == np.arange(count, dtype=np.int32)
+    return (np.cumsum(is_first, dtype=np.int32) - 1)[first], series.filter(is_first)
 
 
 def stack_series(columns: Sequence[Column]) -> Column:

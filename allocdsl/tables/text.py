@@ -34,6 +34,11 @@ def fold_column(text: str) -> str:
     return "_".join(_fold(text).split())
 
 
+def composed(text: str) -> str:
+    """`text` with accents joined to their letters and plain spaces, so that how a file was saved decides no lottery."""
+    return text if text.isascii() else normalize("NFC", text).replace("\xa0", " ")
+
+
 def truth_number(text: str) -> float | None:
     """1 for a spelling of yes, 0 for one of no, and None for anything else."""
     return _TRUTHS.get(fold_text(text))

@@ -7,64 +7,102 @@ import zipfile
 from functools import partial
 from typing import Any
 
+from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
 from allocdsl import limits
 from allocdsl.errors import AllocError, DataError, Diagnostic, Place, did_you_mean, some
-from allocdsl.tables.column import Cell
-from allocdsl.tables.grid import Grid, to_table
+from allocdsl.tables.grid import Grid, find_head, to_table
 from allocdsl.tables.objects import to_cell
 from allocdsl.tables.options import Options
+from allocdsl.tables.sheets import Ods, Survey, Xlsx, letters
 from allocdsl.tables.table import Table
-from allocdsl.tables.text import fold_text, quoted
+from allocdsl.tables.text import composed, fold_text, quoted
+
+_COVERS = ("notes", "readme", "read me", "about", "cover", "info", "instructions", "contents", "summary")
 
 
 def read_workbook(data: bytes, file: str, options: Options) -> Table:
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         hint = "save it as .xlsx, without a password"
         raise DataError("this is an old .xls workbook, or one with a password", Place(file), hint)
+    notes: list[Diagnostic] = []
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            unpacked = sum(member.file_size for member in archive.infolist())
-            limits.check(unpacked, limits.WORKBOOK_UNPACKED_BYTES, f"bytes in {file} once unpacked", Place(file))
-        from python_calamine import CalamineWorkbook
-
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        sheet, notes = _choose(book, file, options)
+            parts = _parts(archive, file)
+            book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+            sheet, survey = _choose(book, parts, file, options, notes)
         rows: list[list[Any]] = book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
-    except (AllocError, KeyboardInterrupt, SystemExit, MemoryError):
+    except (AllocError, KeyboardInterrupt, SystemExit):
         raise
-    except BaseException as error:  # a panic in the reader is no Exception
+    except BaseException as error:  # a panic in calamine is no Exception
         hint = "open it in a spreadsheet program, and save it again as .xlsx or .csv"
         raise DataError(f"this is not a workbook that can be read: {str(error)[:200]}", Place(file), hint) from None
-    cells: list[list[Cell]] = [
-        [cell if type(cell) in (str, float) else to_cell(cell, file) for cell in row] for row in rows
-    ]
-    table = to_table(Grid(file, cells, range(1, len(cells) + 1), partial(_in_sheet, file, sheet), ""), options.format)
+    rows += [[] for _ in range(survey.height - len(rows))]
+    for row in rows:
+        row[:] = [
+            cell if type(cell) is float else composed(cell) if type(cell) is str else to_cell(cell, file)
+            for cell in row
+        ]
+        row += [""] * (survey.width - len(row))
+    for (line, column), text in survey.errors.items():
+        rows[line - 1][column - 1] = text
+    grid = Grid(file, rows, range(1, len(rows) + 1), partial(_in_sheet, file, sheet), "")
+    if survey.merged:
+        _fill_merged(rows, survey, find_head(grid, options.format).line)
+    table = to_table(grid, options.format)
     table.notes[:0] = notes
     return table
 
 
-def _choose(book: Any, file: str, options: Options) -> tuple[str, list[Diagnostic]]:
-    names, wanted = book.sheet_names, options.format.sheet
+def _parts(archive: zipfile.ZipFile, file: str) -> Xlsx | Ods:
+    unpacked = sum(member.file_size for member in archive.infolist())
+    limits.check(unpacked, limits.WORKBOOK_UNPACKED_BYTES, f"bytes in {file} once unpacked", Place(file))
+    if broken := archive.testzip():  # a part that is longer than it says fails its checksum
+        raise ValueError(f"its part {broken} is damaged")
+    names = set(map(str.lower, archive.namelist()))
+    if ("content.xml" in names) == ("xl/workbook.xml" in names):
+        raise DataError("this archive is not an XLSX or ODS workbook", Place(file), "unpack it, or save it as .xlsx")
+    return Ods(archive, file) if "content.xml" in names else Xlsx(archive, file)
+
+
+def _choose(book: Any, parts: Xlsx | Ods, file: str, options: Options, notes: list[Diagnostic]) -> tuple[str, Survey]:
+    """The sheet asked for, or else the first that is visible and holds anything."""
+    sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+    names, wanted = [sheet.name for sheet in sheets], options.format.sheet
     listed = some(map(quoted, names), len(names), 12)
-    if wanted is None:
-        notes = [
-            Diagnostic(
-                f"{file} has the sheets {listed}; the first is read", Place(file), 'to choose, add: sheet "NAME"'
-            )
-        ]
-        return names[0], notes if len(names) > 1 and options.use != "allocation" else []
-    for name in sorted(names, key=lambda name: name != wanted):
-        if fold_text(name) == fold_text(wanted):
-            return name, []
-    hint = did_you_mean(wanted, names, f"its sheets are {listed}")
-    raise DataError(f"no sheet {quoted(wanted)} in {file}", options.words["sheet"].place, hint)
+    if wanted is not None:
+        for name in sorted(names, key=lambda name: name != wanted):
+            if fold_text(name) == fold_text(wanted):
+                return name, parts.survey(name)
+        hint = did_you_mean(wanted, names, f"its sheets are {listed}")
+        raise DataError(f"no sheet {quoted(wanted)} in {file}", options.words["sheet"].place, hint)
+    visible = (sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible)
+    for name in visible:
+        if (survey := parts.survey(name)).filled:
+            if len(names) > 1 and options.use != "allocation":
+                cover = fold_text(name) in _COVERS or survey.filled <= survey.height
+                if cover and (other := next((each for each in visible if parts.survey(each).filled), None)):
+                    message = f"{file} has the sheets {listed}, and the table need not be on the first"
+                    raise DataError(message, Place(file), f"say which: sheet {quoted(name)} or sheet {quoted(other)}")
+                message = f"{file} has the sheets {listed}, and {quoted(name)} is read"
+                notes.append(Diagnostic(message, Place(file), f"to choose one, add: sheet {quoted(name)}"))
+            return name, survey
+    raise DataError(f"{file} is empty", Place(file), "a table needs at least a header, on a visible sheet")
+
+
+def _fill_merged(rows: list[list[Any]], survey: Survey, header: int) -> None:
+    """Below the header, a merged cell's value belongs to each cell that it covers."""
+    budget = survey.height * survey.width
+    for top, left, bottom, right in survey.merged:
+        bottom, right = min(bottom, survey.height), min(right, survey.width)
+        if header < top <= bottom and left <= right:
+            if (budget := budget - (bottom - top + 1) * (right - left + 1)) < 0:
+                raise DataError("this sheet has merged cells that overlap", Place(survey.file), "split them")
+            value = rows[top - 1][left - 1]
+            for row in rows[top - 1 : bottom]:
+                row[left - 1 : right] = [value] * (right - left + 1)
 
 
 def _in_sheet(file: str, sheet: str, line: int, position: int, title: str) -> Place:
-    letters, position = "", position + 1
-    while position:
-        position, last = divmod(position - 1, 26)
-        letters = chr(ord("A") + last) + letters
-    return Place(
-        file, line, cell=f"sheet {quoted(sheet)}, cell {letters}{line}" + (f" ({quoted(title)})" if title else "")
-    )
+    cell = f"sheet {quoted(sheet)}, cell {letters(position + 1)}{line}"
+    return Place(file, line, cell=f"{cell} ({quoted(title)})" if title else cell)

@@ -178,6 +178,8 @@ def add_column(columns: dict[str, Attribute], name: str, attribute: Attribute, p
 
 
 def _hint(text: str, wanted: Kind) -> str:
+    if text == "#UNCALCULATED!":
+        return "this formula has no stored result; open the workbook in a spreadsheet program, and save it"
     if text.startswith("#") and text.endswith(("!", "?", "#", "N/A")):
         return "the spreadsheet has an error in this cell; correct it there"
     if wanted == "number" and text.endswith("%"):
@@ -185,4 +187,6 @@ def _hint(text: str, wanted: Kind) -> str:
     if wanted == "number" and is_number(text):
         return 'a column has one decimal mark: correct the cell, or state the mark with decimal "." or decimal ","'
     example = {"number": "a finite number", "date": "a date such as 2024-03-31", "truth": "yes or no", "text": "text"}
+    if any(map(str.isdigit, text)) or wanted == "text":
+        return f"write {example[wanted]}, and nothing else"
     return f"write {example[wanted]}; if it means that the cell is empty, add to the source: blank {quoted(text)}"

@@ -15,7 +15,7 @@ from allocdsl.compiler.data.members import MemberTable, join, lined_columns, lis
 from allocdsl.compiler.data.names import Names, declared_names, gathered_names
 from allocdsl.compiler.data.pairs import PairSource, describe_pair, read_pairs, resolve
 from allocdsl.errors import DataError, Diagnostic, ModelError, Place
-from allocdsl.ir import Ints, SideName
+from allocdsl.ir import Floats, Ints, SideName
 from allocdsl.syntax import tree
 from allocdsl.tables import Loader
 from allocdsl.tables.table import Field
@@ -131,7 +131,7 @@ def _data(
         own = [Lined(each, rows, describe, notes, source.options) for each in source.listing.values]
         if statement.role != "pairs":
             with faults.gathered():
-                listed[statement.role] = _listed(statement, own[0])
+                listed[statement.role] = Listed(statement.rule, _checked(statement, own[0]), source.silent)
             continue
         named: Mapping[str, Attribute] = {fold_column(each.title): each for each in own}
         if source.table is not None and source.value_columns:
@@ -162,7 +162,7 @@ def _rows(source: PairSource, keys: Ints) -> Ints:
     return rows
 
 
-def _listed(statement: tree.PairTable, attribute: Lined) -> Listed:
+def _checked(statement: tree.PairTable, attribute: Lined) -> Floats:
     values = attribute.read("number")
     if len(bad := np.flatnonzero(np.isnan(values))):
         raise attribute.fault(bad, "number")
@@ -182,7 +182,7 @@ def _listed(statement: tree.PairTable, attribute: Lined) -> Listed:
         bad = np.flatnonzero(~fits)
         bad = bad[np.unique(attribute.rows[bad], return_index=True)[1]]
         raise each_fault(bad, lambda at: Diagnostic(f"{values[at]:g} cannot be a {noun}", attribute.place(at), hint))
-    return Listed(statement.rule, values)
+    return values
 
 
 def _why_absent(

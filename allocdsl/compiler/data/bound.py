@@ -69,6 +69,7 @@ class Listed:
 
     rule: Rule
     values: Floats  # per listed pair, finite; a rank is whole and at least 1
+    silent: Ints  # the agents to whom the table gives no value at all, whether or not it has a default
 
 
 @dataclass(frozen=True, eq=False)

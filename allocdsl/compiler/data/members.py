@@ -107,7 +107,8 @@ def _rows(
     found: Ints, count: int, members: MemberTable, describe: Callable[[int], str], notes: list[Diagnostic]
 ) -> Ints:
     """Each item's row, or -1, from each row's item."""
-    items, kept = one_each(found, members.names, members.table, members.options, describe, notes)
+    advice = "remove one, say which counts (repeats first or repeats last), or pick the column of names with `key`"
+    items, kept = one_each(found, members.names, members.table, members.options, describe, notes, advice)
     rows = np.full(count, -1, dtype=np.int64)
     rows[items] = kept
     return rows

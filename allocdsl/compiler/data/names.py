@@ -154,6 +154,9 @@ def gathered_names(fields: Sequence[Field], noun: str, notes: list[Diagnostic]) 
 
 def _note_near_twins(names: list[str], origin: str, noun: str, notes: list[Diagnostic]) -> None:
     fold = fold_name if len(names) <= _MOST_COMPARED else str.casefold
+    joined = "".join(names)
+    if fold is not fold_name and joined in (joined.lower(), joined.upper()):
+        return
     if len(set(map(fold, names))) < len(names):
         first: dict[str, str] = {}
         twins = [

@@ -10,11 +10,12 @@ import numpy as np
 from allocdsl.compiler.data.faults import Faults, add_note, each_fault
 from allocdsl.compiler.data.layout import choices_listing, matrix_listing, pair_columns, rows_listing
 from allocdsl.compiler.data.names import Names
-from allocdsl.compiler.data.repeats import one_each, sort_keys
+from allocdsl.compiler.data.repeats import one_each
 from allocdsl.errors import DataError, Diagnostic, some
 from allocdsl.ir import Bools, Ints, SideName
 from allocdsl.syntax import tree
 from allocdsl.tables import Loader
+from allocdsl.tables.column import sort_keys
 from allocdsl.tables.numbers import is_number
 from allocdsl.tables.options import Options, Use, read_options
 from allocdsl.tables.table import Field, Listing, Table
@@ -35,6 +36,7 @@ class PairSource:
     entries: Ints = field(init=False)  # the entry for each of them
     blank_keys: Ints = field(init=False)
     blank_entries: Ints = field(init=False)
+    silent: Ints = field(init=False)  # the agents in no listed pair, as the input lists them
 
     def names(self, noun: SideName) -> Field:
         return self.listing.first if noun == self.nouns[0] else self.listing.second
@@ -122,8 +124,11 @@ def resolve(source: PairSource, sides: Mapping[SideName, Names], notes: list[Dia
         message = f"{listing.first.origin} leaves {counted(len(source.blank_keys), 'pair')} blank, and so not allowed"
         place = listing.values[0].place(int(source.blank_entries.min()))
         add_note(notes, Diagnostic(message, place, "to keep them, give the source a `default`"))
-    if options.default is None:
-        _note_unlisted(source, agents, len(resources), notes)
+    listed = np.diff(np.searchsorted(source.keys, np.arange(len(agents) + 1) * len(resources))) > 0
+    source.silent = agents.side.input_order[~listed[agents.side.input_order]]
+    role = source.statement.role
+    if len(source.silent) and (role in ("utility", "preferences") or (role == "pairs" and options.default is None)):
+        _note_silent(source, agents, notes)
 
 
 def _members(source: PairSource, first: Names, second: Names, notes: list[Diagnostic]) -> tuple[Ints, Ints]:
@@ -181,15 +186,14 @@ def _blank(listing: Listing) -> Bools:
     return blank
 
 
-def _note_unlisted(source: PairSource, agents: Names, width: int, notes: list[Diagnostic]) -> None:
-    listed = np.zeros(len(agents), dtype=bool)
-    listed[source.keys // max(width, 1)] = True
-    if source.statement.role != "priorities" and not listed.all():
-        missing = agents.side.input_order[~listed[agents.side.input_order]]
-        names = some((quoted(agents.side.names[agent]) for agent in missing), len(missing), 5)
-        origin = source.listing.first.origin
-        message = f"{origin} lists nothing for {counted(len(missing), 'agent')}, who can get nothing: {names}"
-        add_note(
-            notes,
-            Diagnostic(message, source.statement.rule.place, "to allow unlisted pairs, give the source a `default`"),
+def _note_silent(source: PairSource, agents: Names, notes: list[Diagnostic]) -> None:
+    names = some((quoted(agents.side.names[agent]) for agent in source.silent), len(source.silent), 5)
+    message = f"{source.listing.first.origin} lists nothing for {counted(len(source.silent), 'agent')}"
+    if source.options.default is None:
+        message, hint = (
+            f"{message}, who can get nothing: {names}",
+            "to allow unlisted pairs, give the source a `default`",
         )
+    else:
+        message, hint = f"{message}, whose pairs all take the default: {names}", ""
+    add_note(notes, Diagnostic(message, source.statement.rule.place, hint))

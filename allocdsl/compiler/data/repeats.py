@@ -10,23 +10,10 @@ from allocdsl.compiler.data.attribute import Lined
 from allocdsl.compiler.data.faults import add_note, each_fault
 from allocdsl.errors import Diagnostic, ModelError
 from allocdsl.ir import Floats, Ints
+from allocdsl.tables.column import sort_keys
 from allocdsl.tables.options import Options
 from allocdsl.tables.table import Field, Table
 from allocdsl.tables.text import counted
-
-
-def sort_keys(keys: Ints) -> tuple[Ints, Ints]:
-    """Keys of at least 0 in ascending order, and where each came from; equal keys keep their order."""
-    bits = max(len(keys) - 1, 0).bit_length()
-    if int(keys.max(initial=0)).bit_length() + bits > 63:
-        order = np.argsort(keys, kind="stable")
-        return keys[order], order
-    packed = keys.astype(np.int64) << bits  # sorting values is several times faster than sorting indices
-    packed |= np.arange(len(keys))
-    packed.sort()
-    order = packed & ((1 << bits) - 1)
-    packed >>= bits
-    return packed, order
 
 
 def one_each(
