@@ -26,7 +26,7 @@ def check_threshold(tally: Tally, threshold: Threshold, slack: Floats | None = N
     def name(row: int) -> str:
         if isinstance(threshold, Signature):
             return f"the count within the first {row + 1} choices" if row else "the count of first choices"
-        return f"{measure.text} for {measure.label(row)}" if measure.sets else measure.text
+        return f"{words.measured(measure)} for {measure.label(row)}" if measure.sets else measure.text
 
     def sentence(row: int) -> str:
         allowed = "" if slack is None else f", with a slack of {words.number(slack[row])}"

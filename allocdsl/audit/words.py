@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+import re
 
-from allocdsl.ir import GoalValue
+from allocdsl.ir import GoalValue, Measure
 
 _LONGEST_LIST = 12
 
@@ -30,6 +31,12 @@ def goal_value(value: GoalValue) -> str:
     if not isinstance(value, list):
         return number(value)
     return "[" + ", ".join(map(number, value[:_LONGEST_LIST])) + (", ...]" if len(value) > _LONGEST_LIST else "]")
+
+
+def measured(measure: Measure) -> str:
+    """What it measures, without the `for` that says of whom."""
+    bare = re.match(r"(count|.*\))\s*for\s", measure.text, re.DOTALL) if measure.sets else None
+    return bare.group(1) if bare else measure.text
 
 
 def bounds(lower: float, upper: float) -> str:
