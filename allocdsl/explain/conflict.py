@@ -1,0 +1,148 @@
+"""Why a model is infeasible: a minimal set of rules, the people and places behind it, and the smallest repairs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from allocdsl.errors import Place
+from allocdsl.explain import narrowing, phrases, shortage
+from allocdsl.explain.edits import Constraint, constraints, in_fractions, reads_quotas, with_constraints, without_goals
+from allocdsl.explain.repairs import Leads, Repair, changes_to, joint_changes, more_seats, quick_change, repair
+from allocdsl.explain.trials import Trials
+from allocdsl.ir import Axiom, Problem, Quota, Rule
+from allocdsl.run import Run
+
+_FRACTIONS = Rule("allow fractions", Place("<repair>"))
+
+
+@dataclass(frozen=True, eq=False)
+class Conflict:
+    rules: tuple[Rule, ...]  # no allocation meets them all
+    minimal: bool  # proven: without any one of them, the others can be met
+    story: str
+    repairs: tuple[Repair, ...] = ()  # alternatives: each alone makes the whole model feasible
+    agents: tuple[str, ...] = ()  # whom the story is about
+    resources: tuple[str, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "rules": [{"rule": rule.name, "line": rule.line} for rule in self.rules],
+            "minimal": self.minimal,
+            "story": self.story,
+            "agents": list(self.agents),
+            "resources": list(self.resources),
+            "repairs": [each.to_dict() for each in self.repairs],
+        }
+
+
+def explain(problem: Problem, run: Run, *, with_repairs: bool = True) -> Conflict:
+    """The conflict in a problem that is proven infeasible, as far as the run's time allows."""
+    trials = Trials(run)
+    run.progress("looking for the rules in conflict")
+    rules_only = _rules_only(problem)
+    cut = shortage.find(rules_only, run)
+    leads = Leads() if cut is None else cut.leads()
+    if with_repairs:  # each one leaves an allocation that spares a trial below
+        quick = {quota: quick_change(rules_only, quota, leads, trials) for quota in leads.ends}
+    suspects = (
+        constraints(rules_only) if cut is None else [each for each in constraints(rules_only) if each in leads.ends]
+    )
+    kept, excuse = _minimal(rules_only, suspects, trials)
+    core = with_constraints(rules_only, kept)
+    if cut is not None and len(kept) < len(suspects):
+        cut = shortage.find(core, run)
+
+    repairs: list[Repair] = []
+    if with_repairs:
+        run.progress("looking for repairs")
+        repairs += more_seats(problem, rules_only, trials)
+        for rule in sorted(kept, key=_first_to_change):
+            changes = [known] if (known := quick.get(rule)) else changes_to(rules_only, rule, trials, leads)
+            repairs += [repair(problem, [change]) for change in changes]
+        if not repairs and (changes := joint_changes(rules_only, trials)):
+            repairs.append(repair(problem, changes))
+
+    remarks = []
+    if cut is not None:
+        story = cut.story()
+    else:
+        run.progress("narrowing the conflict")
+        if _only_whole_numbers(core, trials):
+            remarks.append("Only whole numbers cause this: fractional shares could meet these rules.")
+            if with_repairs and trials.decide(in_fractions(rules_only, _FRACTIONS)).feasible:
+                text = "add `allow fractions`, and draw a lottery that meets the rules on average"
+                repairs.append(Repair(text, True, (), in_fractions(problem, _FRACTIONS)))
+        story = narrowing.tell(narrowing.narrow(core, trials))
+    remarks += _allowance_remarks(problem, core)
+    if excuse:
+        remarks.append(f"This set of rules may not be minimal: {excuse}.")
+    if with_repairs and not repairs:
+        remarks.append("No repair was confirmed in the time.")
+    elif any(len(each.changes) > 1 for each in repairs):
+        remarks.append("No change to one rule was found to be enough.")
+    return Conflict(
+        tuple(dict.fromkeys(each.rule for each in kept)),
+        not excuse,
+        " ".join([story.text, *remarks]),
+        tuple(repairs),
+        tuple(phrases.names(problem.agents, story.agents)),
+        tuple(phrases.names(problem.resources, story.resources)),
+    )
+
+
+def _rules_only(problem: Problem) -> Problem:
+    """A problem without goals that is feasible exactly when this one is. Slack only eases a feasible model."""
+    bare = without_goals(problem)
+    unlimited = bare.allow.extra_seats is not None and bare.allow.seat_limit is None
+    seat_limit = problem.pair_count if unlimited else bare.allow.seat_limit
+    return replace(bare, allow=replace(bare.allow, slack=None, seat_limit=seat_limit))
+
+
+def _first_to_change(constraint: Constraint) -> tuple[int, int]:
+    """People would rather loosen a requirement than a capacity, and either than leave an agent out."""
+    if isinstance(constraint, Quota) and constraint.plain and constraint.per_member:
+        return 1 if constraint.first.side == "resource" else 2, constraint.rule.line
+    return 0, constraint.rule.line
+
+
+def _minimal(problem: Problem, suspects: Iterable[Constraint], trials: Trials) -> tuple[list[Constraint], str]:
+    """Leave out each rule without which the rest are still infeasible. Also returns why the result may not be minimal.
+
+    Rules that read the quotas go first. While one stays, leaving out a rule can change the verdict on the others.
+    """
+    kept = list(suspects)
+    while True:
+        read, size, excuse = any(map(reads_quotas, kept)), len(kept), ""
+        for rule in sorted(
+            kept, key=lambda each: (not reads_quotas(each), _first_to_change(each)[0] > 0, -each.rule.line)
+        ):
+            rest = [each for each in kept if each is not rule]
+            if not rest:
+                continue
+            trial = trials.decide(with_constraints(problem, rest))
+            if trial.feasible is False:
+                kept = rest
+            excuse = excuse or trial.excuse
+        if len(kept) == size or not (read or excuse):
+            return kept, excuse
+
+
+def _only_whole_numbers(core: Problem, trials: Trials) -> bool:
+    if core.allow.fractions is not None:
+        return False
+    if any(isinstance(each, Axiom) and each.name != "envy_free" for each in core.requirements):
+        return False
+    return bool(trials.decide(in_fractions(core, _FRACTIONS)).feasible)
+
+
+def _allowance_remarks(problem: Problem, core: Problem) -> list[str]:
+    allow, remarks = problem.allow, []
+    if any(quota.is_capacity and np.isfinite(quota.upper).any() for quota in core.quotas):
+        remarks += [f"{phrases.cite(rule)} is not enough." for rule in (allow.extra_seats, allow.transfers) if rule]
+    if allow.slack is not None and core.requirements:
+        remarks.append(f"{phrases.cite(allow.slack)} only covers what rounding loses.")
+    return remarks

@@ -1,0 +1,143 @@
+"""Altered copies of a Problem."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import TypeAlias
+
+import numpy as np
+
+from allocdsl.ir import (
+    Allocation,
+    Axiom,
+    Bools,
+    ChangesGoal,
+    FairGoal,
+    Goal,
+    Ints,
+    Measure,
+    MeasureGoal,
+    Problem,
+    Proportional,
+    Quota,
+    Ragged,
+    Requirement,
+    Rule,
+    Selection,
+    ShareCap,
+    Threshold,
+    ViolationGoal,
+)
+
+Constraint: TypeAlias = Quota | Requirement
+_DEFINED_BY_QUOTAS = ("stable", "satisfactory", "pareto_optimal", "near_envy_free")
+
+
+def constraints(problem: Problem) -> list[Constraint]:
+    """The rules that an allocation must meet, in line order."""
+    hard: list[Constraint] = [quota for quota in problem.quotas if not quota.soft]
+    return sorted([*hard, *problem.requirements], key=lambda each: each.rule.line)
+
+
+def reads_quotas(constraint: Constraint) -> bool:
+    """Whether its meaning depends on the quotas, so that loosening one of those can make it harder to meet."""
+    return isinstance(constraint, Proportional) or (
+        isinstance(constraint, Axiom) and constraint.name in _DEFINED_BY_QUOTAS
+    )
+
+
+def with_constraints(problem: Problem, kept: Iterable[Constraint]) -> Problem:
+    """The problem with these rules in place of its hard ones."""
+    kept = list(kept)
+    quotas = [each for each in kept if isinstance(each, Quota)] + [quota for quota in problem.quotas if quota.soft]
+    requirements = tuple(each for each in kept if not isinstance(each, Quota))
+    return replace(problem, quotas=tuple(quotas), requirements=requirements)
+
+
+def swap(problem: Problem, old: Constraint, *new: Constraint) -> Problem:
+    """The problem with `new` in the place of `old`; with nothing new, without it."""
+    return with_constraints(
+        problem, [part for each in constraints(problem) for part in (new if each is old else [each])]
+    )
+
+
+def without_goals(problem: Problem) -> Problem:
+    hard = tuple(quota for quota in problem.quotas if not quota.soft)
+    return replace(problem, goals=(), quotas=hard, allow=replace(problem.allow, poor=None, poor_divisor=None))
+
+
+def in_fractions(problem: Problem, rule: Rule) -> Problem:
+    return replace(problem, allow=replace(problem.allow, fractions=rule))
+
+
+def one_of(problem: Problem, agent: int, pairs: Ints, rule: Rule) -> Constraint:
+    """The rule that the agent gets at least one of these pairs of hers.
+
+    It is a quota, which the fast methods honour, unless that would change what another rule means.
+    """
+    rows, own = Ragged.single(pairs), Ragged.single(problem.agent_pairs[agent])
+    least, most = np.ones(1), np.full(1, np.inf)
+    if any(map(reads_quotas, problem.requirements)):
+        values = np.zeros(problem.pair_count)
+        values[pairs] = 1
+        return Threshold(rule, Measure("sum", rule.text, values, rows), least, most)
+    first = Selection("agent", [problem.agents.names[agent]], Ragged.single(np.array([agent])))
+    if len(pairs) == len(own.index):
+        return Quota(rule, first, None, own, own, least, most)
+    resources = problem.pair_resource[pairs]
+    name = " or ".join(problem.resources.names[each] for each in resources)
+    return Quota(rule, first, Selection("resource", [name], Ragged.single(resources)), rows, own, least, most)
+
+
+def closest_to(problem: Problem, allocation: Allocation, rule: Rule) -> Problem:
+    """The problem with a last goal: to add and take away as few pairs as it can."""
+    everything = Ragged.single(np.arange(problem.pair_count))
+    distance = Measure("sum", rule.text, 1 - 2 * np.round(allocation.share, 6), everything)
+    return replace(problem, goals=(*problem.goals, MeasureGoal(rule, False, distance)))
+
+
+def keep_pairs(problem: Problem, kept: Bools) -> Problem:
+    """The problem with only these pairs allowed. It must have no axiom, for those read the pairs that are gone."""
+    position = np.cumsum(kept) - 1
+
+    def rows(old: Ragged) -> Ragged:
+        left = old.keep(kept)
+        return Ragged(left.start, position[left.index])
+
+    def measure(old: Measure) -> Measure:
+        return replace(old, values=old.values[kept], rows=rows(old.rows))
+
+    def quota(old: Quota) -> Quota:
+        new, weight = rows(old.rows), None if old.weight is None else old.weight[kept]
+        return replace(old, rows=new, totals=new if old.totals is old.rows else rows(old.totals), weight=weight)
+
+    def requirement(old: Requirement) -> Requirement:
+        if isinstance(old, Threshold):
+            return replace(old, measure=measure(old.measure))
+        return replace(old, upper=old.upper[kept]) if isinstance(old, ShareCap) else old
+
+    quotas = {old: quota(old) for old in problem.quotas}
+
+    def goal(old: Goal) -> Goal:
+        if isinstance(old, MeasureGoal | FairGoal):
+            return replace(old, measure=measure(old.measure))
+        if isinstance(old, ChangesGoal):
+            return replace(old, earlier=old.earlier[kept], lost=old.lost + int(old.earlier[~kept].sum()))
+        return replace(old, quota=quotas[old.quota]) if isinstance(old, ViolationGoal) else old
+
+    return replace(
+        problem,
+        pair_agent=problem.pair_agent[kept],
+        pair_resource=problem.pair_resource[kept],
+        utility=None if problem.utility is None else problem.utility[kept],
+        rank=None if problem.rank is None else problem.rank[kept],
+        priority=None if problem.priority is None else problem.priority[kept],
+        quotas=tuple(quotas.values()),
+        requirements=tuple(map(requirement, problem.requirements)),
+        goals=tuple(map(goal, problem.goals)),
+    )
+
+
+def only_sets(selection: Selection, sets: Ints) -> Selection:
+    return replace(selection, names=[selection.names[each] for each in sets], members=selection.members.take(sets))

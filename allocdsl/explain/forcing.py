@@ -1,0 +1,134 @@
+"""The best allocation that gives an agent one of some pairs, and how it differs from a result."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from allocdsl.audit import audit, compare_keys, goal_key, quotas
+from allocdsl.audit.tally import Tally
+from allocdsl.errors import Place
+from allocdsl.explain.edits import closest_to, constraints, keep_pairs, one_of, with_constraints
+from allocdsl.explain.trials import Trial, Trials
+from allocdsl.ir import Allocation, Axiom, Goal, Ints, Problem, Proportional, Rule
+
+_SHARE_OF_TIME = 0.6
+_LEAST_SECONDS = 5.0  # for the search for fewer moves
+_MOST_SWAPS = 20
+_SAME_SHARE = 1e-6
+_TIE = 1e-9
+_FEWEST_MOVES = Rule("move as few as possible", Place("<question>"))
+
+
+@dataclass(frozen=True)
+class Move:
+    agent: str
+    loses: tuple[str, ...]
+    gains: tuple[str, ...]
+
+
+def forced(problem: Problem, agent: int, wanted: Ints, rule: Rule) -> Problem:
+    return with_constraints(problem, [*constraints(problem), one_of(problem, agent, wanted, rule)])
+
+
+def force(problem: Problem, result: Allocation, agent: int, wanted: Ints, rule: Rule, trials: Trials) -> Trial:
+    """The best such allocation; among the best, one that moves few others."""
+    kept = np.ones(problem.pair_count, dtype=bool)
+    lower, upper = (bounds[agent] for bounds in problem.member_bounds("agent"))
+    if upper == 1 and not any(isinstance(each, Axiom | Proportional) for each in problem.requirements):
+        # Taking away her other pairs adds no new kind of rule, so the model keeps its fast method.
+        kept[problem.agent_pairs[agent]], kept[wanted] = False, True
+        altered = keep_pairs(problem, kept)
+        altered = altered if lower == 1 else forced(altered, agent, altered.agent_pairs[agent], rule)
+    else:
+        altered = forced(problem, agent, wanted, rule)
+
+    def restored(allocation: Allocation) -> Allocation:
+        share = np.zeros(problem.pair_count)
+        share[kept] = allocation.share
+        return Allocation(share)
+
+    started = time.monotonic()
+    trial = trials.solve(altered, trials.run.remaining * _SHARE_OF_TIME)
+    if trial.feasible is False:
+        return trial
+    found = [] if trial.allocation is None else [restored(trial.allocation)]
+    if not trial.optimal or len(moves(problem, result, found[0])) > 1:
+        found += [each for each in _swaps(problem, result, agent, wanted) if _is_sound(problem, result, each)]
+    if not found:
+        return trial
+    best = _best(problem, result, found)
+    if trial.optimal and len(moves(problem, result, best)) > 2:
+        seconds = max(_LEAST_SECONDS, 3 * (time.monotonic() - started))
+        closer = trials.solve(closest_to(altered, Allocation(result.share[kept]), _FEWEST_MOVES), seconds).allocation
+        best = best if closer is None else _best(problem, result, [best, restored(closer)])
+    return replace(trial, feasible=True, allocation=best)
+
+
+def first_difference(problem: Problem, one: Allocation, other: Allocation) -> tuple[Goal | None, int]:
+    """The first goal on which two allocations differ, with 1 if the first is better there and -1 if not."""
+    for goal in problem.goals:
+        if order := compare_keys(goal_key(problem, goal, one), goal_key(problem, goal, other), _TIE):
+            return goal, order
+    return None, 0
+
+
+def moves(problem: Problem, before: Allocation, after: Allocation) -> list[Move]:
+    """Everyone whose lot differs, in the order of the input."""
+    change = after.share - before.share
+    pairs = np.flatnonzero(np.abs(change) > _SAME_SHARE)
+    agent, resource = problem.pair_agent[pairs], problem.pair_resource[pairs]
+    positions = problem.resources.input_position[resource], problem.agents.input_position[agent]
+    lots: dict[str, tuple[list[str], list[str]]] = {}
+    for at in np.lexsort(positions).tolist():
+        lot = lots.setdefault(problem.agents.names[agent[at]], ([], []))
+        lot[bool(change[pairs[at]] > 0)].append(problem.resources.names[resource[at]])
+    return [Move(name, tuple(loses), tuple(gains)) for name, (loses, gains) in lots.items()]
+
+
+def added_seats(problem: Problem, allocation: Allocation) -> int:
+    return sum(quotas.added_seats(Tally(problem, allocation))[0].values())
+
+
+def _best(problem: Problem, result: Allocation, found: list[Allocation]) -> Allocation:
+    def disturbance(allocation: Allocation) -> tuple[int, int]:
+        return added_seats(problem, allocation), int(
+            np.count_nonzero(np.abs(allocation.share - result.share) > _SAME_SHARE)
+        )
+
+    best = found[0]
+    for other in found[1:]:
+        order = first_difference(problem, other, best)[1]
+        if order > 0 or (order == 0 and disturbance(other) < disturbance(best)):
+            best = other
+    return best
+
+
+def _is_sound(problem: Problem, result: Allocation, allocation: Allocation) -> bool:
+    return audit(replace(problem, goals=()), allocation).holds and added_seats(problem, allocation) <= added_seats(
+        problem, result
+    )
+
+
+def _swaps(problem: Problem, result: Allocation, agent: int, wanted: Ints) -> Iterator[Allocation]:
+    """A few direct ways: she adds the pair, perhaps from someone who has it, perhaps in exchange for one of hers."""
+    own = problem.agent_pairs[agent]
+    held = own[result.share[own] > 0]
+    tried = 0
+    for pair in wanted[:3].tolist():
+        holders = result.assigned[problem.pair_resource[result.assigned] == problem.pair_resource[pair]]
+        for taken in [None, *holders[:3].tolist()]:
+            for given in [None, *held[:3].tolist()]:
+                share = result.share.copy()
+                share[[each for each in (taken, given) if each is not None]] = 0
+                share[pair] = 1
+                if taken is not None and given is not None:
+                    returned = problem.find_pairs(problem.pair_agent[[taken]], problem.pair_resource[[given]])
+                    share[returned[returned >= 0]] = 1
+                yield Allocation(share)
+                tried += 1
+                if tried == _MOST_SWAPS:
+                    return

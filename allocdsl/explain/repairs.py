@@ -1,0 +1,236 @@
+"""The smallest changes that make an infeasible model feasible. Each rests on an allocation that meets the new rules."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from allocdsl.audit import audit
+from allocdsl.audit.words import counted
+from allocdsl.explain import phrases
+from allocdsl.explain.changes import (
+    Bounded,
+    Change,
+    End,
+    binding_rows,
+    bound,
+    distance,
+    dropping,
+    grain,
+    is_percent,
+    loosening,
+    shifted,
+    unbounded,
+    widened,
+    with_bound,
+)
+from allocdsl.explain.edits import Constraint, constraints, only_sets, reads_quotas, swap, with_constraints
+from allocdsl.explain.trials import Trials, shrink
+from allocdsl.ir import Allocation, Axiom, AxiomName, Problem, Quota, Threshold, Together, ViolationGoal
+
+_WEAKER: dict[AxiomName, tuple[AxiomName, ...]] = {
+    "envy_free": ("efx", "ef1", "ef11"),
+    "efx": ("ef1", "ef11"),
+    "ef1": ("ef11",),
+}
+_MOST_DOUBLINGS = 40
+_MOST_TESTS = 60
+_ENDS: tuple[End, End] = ("upper", "lower")
+
+
+@dataclass(frozen=True, eq=False)
+class Repair:
+    text: str
+    smallest: bool  # proven: no smaller change of this kind would do
+    changes: tuple[Change, ...] = field(repr=False)
+    problem: Problem = field(repr=False)  # the model once repaired
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"text": self.text, "smallest": self.smallest, "changes": [change.to_dict() for change in self.changes]}
+
+
+@dataclass(frozen=True)
+class Leads:
+    """What a minimum cut knows: the bounds that can help, the least they must move, and allocations worth a try."""
+
+    ends: Mapping[Constraint, set[End]] = field(default_factory=dict)
+    least: float = 0
+    allocations: Sequence[Allocation] = ()
+
+
+def applied(problem: Problem, changes: Sequence[Change]) -> Problem:
+    for change in changes:
+        problem = swap(problem, change.old, *([] if change.new is None else [change.new]))
+    return problem
+
+
+def repair(problem: Problem, changes: Sequence[Change]) -> Repair:
+    smallest = len(changes) == 1 and changes[0].smallest
+    return Repair(", and ".join(change.text for change in changes), smallest, tuple(changes), applied(problem, changes))
+
+
+def quick_change(problem: Problem, quota: Constraint, leads: Leads, trials: Trials) -> Change | None:
+    """A change that one of the leads' allocations proves both enough and smallest."""
+    if isinstance(quota, Quota) and len(ends := leads.ends.get(quota, set())) == 1:
+        (end,) = ends
+        for allocation in leads.allocations:
+            new = widened(problem, quota, end, allocation)
+            if distance(quota, new, end) == leads.least and audit(swap(problem, quota, new), allocation).holds:
+                trials.remember(allocation)
+                return loosening(problem, quota, new, smallest=True)
+    return None
+
+
+def changes_to(problem: Problem, constraint: Constraint, trials: Trials, leads: Leads) -> list[Change]:
+    """The ways in which loosening this one rule is enough."""
+    if (quick := quick_change(problem, constraint, leads, trials)) is not None:
+        return [quick]
+    droppable = trials.decide(swap(problem, constraint)).feasible
+    if droppable is False and not _is_read(problem, constraint):
+        return []
+    found: list[Change] = []
+    if isinstance(constraint, Quota | Threshold):
+        ends = [end for end in _ENDS if end in leads.ends.get(constraint, _ENDS) and len(binding_rows(constraint, end))]
+        if isinstance(constraint, Quota) and constraint.is_capacity and problem.allow.extra_seats is not None:
+            ends, droppable = [end for end in ends if end == "lower"], droppable and "lower" in ends
+        found += _moving_bounds(problem, constraint, ends, trials)
+    elif isinstance(constraint, Together) and droppable:
+        found += _letting_go(problem, constraint, trials)
+    elif isinstance(constraint, Axiom):
+        found += _weakening(problem, constraint, trials)
+    return found or ([dropping(constraint, not trials.run.expired)] if droppable else [])
+
+
+def joint_changes(problem: Problem, trials: Trials) -> list[Change]:
+    """For a model with several separate conflicts: keep each rule that can be kept, then loosen the rest in turn."""
+    kept: list[Constraint] = []
+    pending: list[Constraint] = []
+    for constraint in sorted(constraints(problem), key=lambda each: not isinstance(each, Quota)):
+        (kept if trials.decide(with_constraints(problem, [*kept, constraint])).feasible else pending).append(constraint)
+    changes: list[Change] = []
+    for position, constraint in enumerate(pending):
+        so_far = applied(problem, [*changes, *map(dropping, pending[position + 1 :])])
+        if trials.decide(so_far).feasible:
+            continue
+        options = changes_to(so_far, constraint, trials, Leads())
+        if not options:
+            return []
+        changes.append(options[0])
+    return changes
+
+
+def more_seats(problem: Problem, rules_only: Problem, trials: Trials) -> list[Repair]:
+    """The least N with which `allow extra_seats at most N` is enough."""
+    allow = problem.allow
+    if allow.extra_seats is None or allow.seat_limit is None:
+        return []
+
+    def limited(model: Problem, seats: int) -> Problem:
+        return replace(model, allow=replace(model.allow, seat_limit=seats))
+
+    trial = trials.solve(limited(rules_only, problem.pair_count))
+    if trial.allocation is None:
+        return []
+    trials.remember(trial.allocation)
+    seats = sum(audit(rules_only, trial.allocation).extra_seats.values())
+    text = f"allow {counted(seats, 'extra seat')} in place of {allow.seat_limit:,}{phrases.lines([allow.extra_seats])}"
+    return [Repair(text, trials.decide(limited(rules_only, seats - 1)).feasible is False, (), limited(problem, seats))]
+
+
+def _is_read(problem: Problem, constraint: Constraint) -> bool:
+    return isinstance(constraint, Quota) and any(map(reads_quotas, problem.requirements))
+
+
+def _moving_bounds(problem: Problem, old: Bounded, ends: list[End], trials: Trials) -> Iterator[Change]:
+    def by_rows(end: End) -> bool:
+        return not ((isinstance(old, Quota) and old.or_none) or is_percent(old, end) or _is_read(problem, old))
+
+    found = False
+    for end in ends:
+        if isinstance(old, Quota) and by_rows(end):
+            change = _least_violation(problem, old, [end], trials)
+        else:
+            change = _least_shift(problem, old, end, trials)
+        if change is not None:
+            found = True
+            yield change
+    if not found and len(ends) == 2 and isinstance(old, Quota) and all(by_rows(end) for end in ends):
+        yield from filter(None, [_least_violation(problem, old, ends, trials)])
+
+
+def _least_violation(problem: Problem, old: Quota, ends: list[End], trials: Trials) -> Change | None:
+    """Make those bounds soft, and miss them by as little as possible in all."""
+    hard: Bounded = old
+    soft: Bounded = replace(old, soft=True, lower_percent=False, upper_percent=False)
+    for end in _ENDS:
+        hard, soft = (unbounded(hard, end), soft) if end in ends else (hard, unbounded(soft, end))
+    assert isinstance(soft, Quota)
+    relaxed = swap(problem, old, hard)
+    trial = trials.solve(replace(relaxed, quotas=(*relaxed.quotas, soft), goals=(ViolationGoal(old.rule, soft),)))
+    if trial.allocation is None:
+        return None
+    new: Bounded = old
+    for end in ends:
+        new = widened(problem, new, end, trial.allocation)
+    trials.remember(trial.allocation)
+    if not trials.decide(swap(problem, old, new)).feasible:
+        return None
+    return loosening(problem, old, new, trial.optimal and problem.allow.fractions is None)
+
+
+def _least_shift(problem: Problem, old: Bounded, end: End, trials: Trials) -> Change | None:
+    """Move that bound by the same amount in every row, as little as bisection finds."""
+    read = _is_read(problem, old)
+    if not read and not trials.decide(swap(problem, old, unbounded(old, end))).feasible:
+        return None
+    step, proven = grain(old, end), not read
+    short, enough, steps = 0, 0, 1
+    allocation = None
+    while not enough or enough - short > 1:
+        trial = trials.decide(swap(problem, old, shifted(old, end, steps * step)))
+        proven &= trial.feasible is not None
+        if trial.feasible:
+            enough, allocation = steps, trial.allocation
+        elif not enough and steps > (problem.pair_count if read else 2**_MOST_DOUBLINGS):
+            return None
+        else:
+            short = steps
+        steps = (short + enough) // 2 if enough else steps * 2
+    new = shifted(old, end, enough * step)
+    uneven = np.ptp(bound(old, end)[binding_rows(old, end)]) > 0
+    if allocation is not None and not is_percent(old, end) and (uneven or read):
+        needed, moved = bound(widened(problem, old, end, allocation), end), bound(new, end)
+        fewer = with_bound(old, end, np.maximum(needed, moved) if end == "lower" else np.minimum(needed, moved))
+        if trials.decide(swap(problem, old, fewer)).feasible:
+            new, proven = fewer, proven and distance(old, fewer, end) <= enough * step * (1 + 1e-9)
+    return loosening(problem, old, new, proven)
+
+
+def _letting_go(problem: Problem, old: Together, trials: Trials) -> Iterator[Change]:
+    everything = np.flatnonzero(old.sets.members.sizes > 1).tolist()
+
+    def without(released: list[int]) -> Together:
+        return replace(old, sets=only_sets(old.sets, np.setdiff1d(np.arange(len(old.sets)), released)))
+
+    released = shrink(
+        everything, lambda sets: bool(trials.decide(swap(problem, old, without(sets))).feasible), _MOST_TESTS
+    )
+    if len(released) < max(len(everything), phrases.MOST_NAMED):
+        labels = sorted(old.sets.label(each) for each in released)
+        text = f"let {phrases.joined(labels)} be split{phrases.lines([old.rule])}"
+        yield Change(old, without(released), text, tuple({"name": label} for label in labels), len(released) == 1)
+
+
+def _weakening(problem: Problem, old: Axiom, trials: Trials) -> Iterator[Change]:
+    proven = True
+    for name in _WEAKER.get(old.name, ()):
+        new = Axiom(replace(old.rule, text=f"require {name}"), name)
+        feasible = trials.decide(swap(problem, old, new)).feasible
+        if feasible:
+            text = f"require {name} in place of {old.name}{phrases.lines([old.rule])}"
+            yield Change(old, new, text, ({"from": old.name, "to": name},), proven)
+            return
+        proven &= feasible is False
