@@ -10,7 +10,7 @@ import numpy as np
 from allocdsl.audit import goal_key, goal_value, words
 from allocdsl.errors import DataError, Diagnostic, Place, did_you_mean
 from allocdsl.explain import phrases
-from allocdsl.explain.conflict import explain
+from allocdsl.explain.conflict import Conflict, explain
 from allocdsl.explain.forcing import Move, added_seats, first_difference, force, forced, moves
 from allocdsl.explain.standing import Standing, standings
 from allocdsl.explain.trials import Trial, Trials
@@ -95,6 +95,21 @@ def why(
         return answer
     answer = replace(answer, wanted=tuple(_resources(problem, wanted)))
     return _contested(problem, Trials(run), answer, allocation, who, wanted, optimal)
+
+
+def without_result(compiled: Compiled, agent: str, resource: str | None, conflict: Conflict | None) -> Why:
+    """The answer when there is no allocation: the model has this conflict, or else none was found in time."""
+    problem = compiled.problem
+    who, where = _find(compiled, "agent", agent), None if resource is None else _find(compiled, "resource", resource)
+    asked = None if where is None else problem.resources.names[where]
+    text = "No allocation was found in the time." if conflict is None else "The model is infeasible: nobody is placed."
+    answer = Why(problem.agents.names[who], asked, "unknown", text, proven=False)
+    allowed = problem.pair_resource[problem.agent_pairs[who]]
+    if not len(allowed) or (where is not None and where not in allowed):
+        return _not_allowed(compiled, replace(answer, proven=True), who, where)
+    if conflict is None:
+        return answer
+    return _saying(replace(answer, verdict="impossible", rules=conflict.rules, proven=conflict.minimal), conflict.story)
 
 
 def _contested(
