@@ -13,7 +13,7 @@ METHODS: tuple[Method, ...] = (
     Method(
         "flow",
         "allocdsl.methods.flow.method",
-        "the quotas nest on both sides, and each goal is a total, a rank profile or a worst value",
+        "the quotas nest, and each goal is a total, a profile or a worst value",
         honours=frozenset((*_RULES, *_GOALS)),
     ),
 )

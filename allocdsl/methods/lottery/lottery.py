@@ -74,7 +74,7 @@ class Lottery:
             claims["outcomes"] = [[odds, np.flatnonzero(pairs).tolist()] for odds, pairs in self.outcomes]
             drawn = self._pick(seed)
             listed = [
-                (k + 1, odds, k == drawn, [[agents[each], resources[each]] for each in shown if pairs[each]])
+                (k + 1, odds, k == drawn, [f"{agents[each]}: {resources[each]}" for each in shown if pairs[each]])
                 for k, (odds, pairs) in enumerate(self.outcomes)
             ]
             text = f"The seed gives the number {_number(seed):.9f}. Add up the chances from the top until they pass it."

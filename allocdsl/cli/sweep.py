@@ -1,0 +1,114 @@
+"""sweep."""
+
+from __future__ import annotations
+
+import csv
+import os
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from allocdsl.cli import BAD_INPUT, INTERRUPTED, OUR_BUG
+from allocdsl.cli.session import AsJson, Outputs, Session, with_model
+from allocdsl.errors import AllocError, ConfigError, Diagnostic, Place
+
+if TYPE_CHECKING:
+    from allocdsl.api import Model
+
+Seeds = Annotated[int, typer.Option(metavar="N", help="Solve each scenario with N seeds, from --seed up.")]
+Jobs = Annotated[int, typer.Option(metavar="N", help="Solve in N local processes.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Solve on the Dask cluster at this address.")]
+Resume = Annotated[Path | None, typer.Option(metavar="FILE", help="Keep finished scenarios here, and reuse them.")]
+Chances = Annotated[Path | None, typer.Option(metavar="FILE", help="Write each agent's chances to a .csv file.")]
+
+
+@with_model
+def sweep(
+    session: Session,
+    seeds: Seeds = 1,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+    resume: Resume = None,
+    chances: Chances = None,
+    as_json: AsJson = False,
+    outputs: Outputs = None,
+) -> None:
+    """Solve for every combination of --set NAME=a,b,c, --method a,b and --seeds N."""
+    from allocdsl.report.document import to_json
+    from allocdsl.sweep import output, runner, scenarios
+
+    params = {name: _values(text, f"--set {name}") for name, text in session.params.items()}
+    methods = _values(text, "--method") if (text := session.options.pop("method")) else None
+    if chances and seeds < 2:
+        raise ConfigError("chances are counted over seeds", hint="add --seeds 1000")
+    model = _load(session, params)
+    session.check_outputs(model, outputs, output.FORMATS)
+    session.check_outputs(model, [chances] if chances else None, output.CHANCE_FORMATS)
+    files = [path for path in (*(outputs or ()), chances, resume) if path]
+    if twice := next((path for path in files if [each.resolve() for each in files].count(path.resolve()) > 1), None):
+        raise ConfigError("this file is named twice", Place(str(twice)), "give each output its own file")
+    journal = resume or _own_journal(model, [params, methods, seeds], outputs[0].parent if outputs else Path())
+    try:
+        done = runner.sweep(
+            model,
+            params=params,
+            methods=methods,
+            seeds=seeds,
+            jobs=jobs,
+            scheduler=scheduler,
+            resume=journal,
+            progress=session.progress,
+        )
+    except KeyboardInterrupt:
+        hint = f"run the same command to go on from {journal}" if journal else "--resume FILE keeps the work done"
+        session.tell("note", [Diagnostic("the sweep was interrupted", hint=hint)])
+        raise typer.Exit(INTERRUPTED) from None
+    if done.resumed:
+        session.tell("note", [Diagnostic(f"{done.resumed:,} of {len(done.rows):,} scenarios came from {journal}")])
+    try:
+        for path in outputs or ():
+            done.write(path)
+        if chances:
+            done.write_chances(chances)
+    finally:
+        session.show(to_json(done.to_dict()) if as_json else str(done))
+    errors = [row.error for row in done.rows if row.error]
+    if journal and not resume and not any(error.startswith(scenarios.LOST) for error in errors):
+        journal.unlink(missing_ok=True)
+    if any(error.startswith(scenarios.BUG) for error in errors):
+        raise typer.Exit(OUR_BUG)
+    raise typer.Exit(BAD_INPUT if len(errors) == len(done.rows) else 0)
+
+
+def _values(text: str, flag: str) -> list[str]:
+    """Values between commas. One with a comma of its own goes in double quotes."""
+    with suppress(csv.Error):
+        values = [value.strip() for value in next(csv.reader([text], skipinitialspace=True, strict=True))]
+        if values and all(values):
+            return values
+    raise ConfigError(
+        f'cannot read the values of {flag}: "{text}"', hint="put one comma between values, as in 10,20,50"
+    )
+
+
+def _load(session: Session, params: dict[str, list[str]]) -> Model:
+    """The model must compile once. Should its own values not do, the sweep's first or last may."""
+    fixed = {name: values[0] for name, values in params.items() if len(values) == 1}
+    try:
+        return replace(session, params=fixed).load()
+    except AllocError:
+        for at in (0, -1) if len(fixed) < len(params) else ():
+            with suppress(AllocError):
+                return replace(session, params={name: values[at] for name, values in params.items()}).load()
+        raise
+
+
+def _own_journal(model: Model, grid: object, folder: Path) -> Path | None:
+    """A hidden file that the same command finds again, and that goes when the sweep is done."""
+    from hashlib import sha256
+
+    name = sha256(ascii([model.recipe.hashes(), model.settings, grid]).encode()).hexdigest()[:16]
+    return folder / f".allocdsl-sweep-{name}.jsonl" if os.access(folder, os.W_OK) else None

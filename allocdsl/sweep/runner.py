@@ -1,0 +1,82 @@
+"""Scenarios in, rows out: plan the jobs, skip those that a journal has, and run the rest."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Executor
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Unpack
+
+from allocdsl import backends, config
+from allocdsl.api import Model, Options
+from allocdsl.errors import ConfigError
+from allocdsl.sweep import workers
+from allocdsl.sweep.journal import Journal
+from allocdsl.sweep.results import Sweep, Wins
+from allocdsl.sweep.scenarios import Case, Job, Row, Scenario, Solved, at_least_one, scenarios
+
+
+def sweep(
+    model: Model,
+    *,
+    params: Mapping[str, Any] | None = None,
+    methods: Iterable[str] | str | None = None,
+    seeds: int | Iterable[int] | None = None,
+    jobs: int = 1,
+    executor: Executor | None = None,
+    scheduler: str | None = None,
+    resume: str | os.PathLike[str] | None = None,
+    progress: Callable[[str], None] | None = None,
+    **options: Unpack[Options],
+) -> Sweep:
+    """Solve the model for every combination of `params` (lists of values), `methods` and `seeds` (a count or a list).
+
+    The work is done in `jobs` local processes, by an `executor`, or by the Dask `scheduler` at that address; the rows
+    are the same. Each is added to the file `resume` as it ends, and those already there are not solved again.
+    The time limit is for each scenario.
+    """
+    if (at_least_one("jobs", jobs) > 1) + (executor is not None) + (scheduler is not None) > 1:
+        raise ConfigError("jobs, executor and scheduler each say where to solve", hint="give only one")
+    recipe, settings = model.recipe, replace(model.settings, **config.checked(options))
+    if settings.files != model.settings.files:
+        raise ConfigError("the model's files are already read", hint="pass `files` to load or compile")
+    if settings.backend is not None:
+        backends.check(settings.backend)
+    if resume is not None and (recipe.value_function is not None or settings.perturbation is not None):
+        what = "a value function" if recipe.value_function else "a perturbation"
+        raise ConfigError(f"a journal cannot tell whether {what} has changed", hint="leave out `resume`")
+    planned = scenarios(recipe, settings, params, methods, seeds)
+    waiting = [Job(scenario, settings, planned[0].seed != planned[-1].seed) for scenario in planned]
+    rows: dict[Scenario, Row] = {}
+    wins: dict[Case, Wins] = {scenario.case: Wins() for scenario in planned}
+
+    def record(job: Job, solved: Solved) -> None:
+        rows[job.scenario] = solved.row
+        if solved.assigned is not None:
+            wins[job.scenario.case].add(solved.assigned)
+
+    def report() -> None:
+        if progress is not None:
+            progress(f"{len(rows):,} of {len(planned):,} scenarios")
+
+    journal = None if resume is None else Journal(Path(resume), recipe)
+    for job, solved in journal.finished(waiting) if journal else ():
+        record(job, solved)
+    resumed, waiting = len(rows), [job for job in waiting if job.scenario not in rows]
+    report()
+    if executor is not None:
+        finished = workers.by_executor(executor, recipe, waiting)
+    elif scheduler is not None and waiting:
+        finished = workers.by_cluster(scheduler, recipe, waiting)
+    else:
+        finished = workers.by_processes(int(jobs), recipe, waiting) if jobs > 1 else workers.here(recipe, waiting)
+    with closing(finished):
+        for job, solved in finished:
+            if journal is not None:
+                journal.add(job, solved)
+            record(job, solved)
+            report()
+    return Sweep(model, settings, tuple(rows[scenario] for scenario in planned), wins, resumed)

@@ -1,0 +1,138 @@
+"""Where scenarios are solved: here, in local processes, on a Dask cluster, or by any executor."""
+
+from __future__ import annotations
+
+import os
+import pickle
+import signal
+import threading
+import warnings
+from collections import deque
+from collections.abc import Generator, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from contextlib import closing, contextmanager
+from typing import Any, TypeAlias
+
+from allocdsl.errors import ConfigError
+from allocdsl.recipe import Recipe
+from allocdsl.sweep.scenarios import LOST, Job, Solved, failed, solve
+
+Finished: TypeAlias = Generator[tuple[Job, Solved], None, None]  # in the order in which they end
+
+_WINDOW = 1_000  # jobs handed at once to an executor whose size is not known
+_CONNECT_SECONDS = 10
+
+
+def here(recipe: Recipe, jobs: list[Job]) -> Finished:
+    return ((job, solve(recipe, job)) for job in jobs)
+
+
+def by_executor(executor: Executor, recipe: Any, jobs: list[Job]) -> Finished:
+    waiting = deque(jobs)
+    with closing(_stream(executor, recipe, waiting, _WINDOW)) as stream:
+        for job, ended in stream:
+            yield job, ended if isinstance(ended, Solved) else _lost(job, ended)
+    yield from ((job, failed(job.scenario, f"{LOST}: the executor takes no more")) for job in waiting)
+
+
+def by_processes(count: int, recipe: Recipe, jobs: list[Job]) -> Finished:
+    """A process that dies takes its whole pool along, so each job that was under way is then tried again alone."""
+    packed, waiting = _pack(recipe), deque(jobs)
+    while waiting:
+        suspects = []
+        with _pool(min(count, len(waiting))) as pool:
+            for job, ended in _stream(pool, packed, waiting, count + 1):
+                if isinstance(ended, Solved):
+                    yield job, ended
+                else:
+                    suspects.append(job)
+        for job in suspects:
+            with _pool(1) as pool:
+                yield from by_executor(pool, packed, [job])
+
+
+def by_cluster(address: str, recipe: Recipe, jobs: list[Job]) -> Finished:
+    """The model goes out once, as the result of a task, which the scheduler can run again if its worker is lost."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ConfigError("a scheduler needs Dask", hint='install it with: pip install "allocdsl[dask]"') from None
+    packed = _pack(recipe)
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        hint = "start one with `dask scheduler`, and give the address that it prints"
+        raise ConfigError(f"cannot reach a scheduler at {address}: {error}", hint=hint) from None
+    with client:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            shared = client.submit(bytes, packed, pure=False)
+        yield from by_executor(client.get_executor(pure=False), shared, jobs)
+
+
+def _stream(
+    executor: Executor, recipe: Any, waiting: deque[Job], window: int
+) -> Generator[tuple[Job, Solved | BaseException], None, None]:
+    """Take jobs from `waiting` until there are none, or the executor refuses."""
+    running: dict[Future[Solved], Job] = {}
+    accepting = True
+    try:
+        while True:
+            while accepting and waiting and len(running) < window:
+                try:
+                    future = executor.submit(solve, recipe, waiting[0])
+                except Exception:  # each kind of executor has its own way to say that it is closed or broken
+                    accepting = False
+                else:
+                    running[future] = waiting.popleft()
+            if not running:
+                return
+            # `wait` misses a future that was cancelled before it ran, as when its executor is shut down.
+            done = wait(running, 1.0, FIRST_COMPLETED).done or [each for each in running if each.cancelled()]
+            for future in done:
+                error = RuntimeError("it was cancelled") if future.cancelled() else future.exception()
+                yield running.pop(future), error or future.result()
+    finally:
+        for future in running:
+            future.cancel()
+
+
+def _lost(job: Job, error: BaseException) -> Solved:
+    if isinstance(error, BrokenExecutor):
+        return failed(job.scenario, f"{LOST}: its worker died, perhaps for lack of memory")
+    return failed(job.scenario, f"{LOST}: {type(error).__name__}: {error}")
+
+
+def _pack(recipe: Recipe) -> bytes:
+    try:
+        return pickle.dumps(recipe)
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        hint = "define a value function at the top of a module, or sweep with jobs=1"
+        raise ConfigError(f"this model cannot be sent to another process: {error}", hint=hint) from None
+
+
+@contextmanager
+def _pool(count: int) -> Iterator[Executor]:
+    """Fresh processes, since a fork of one with solver threads can hang. They end with the block, or with us."""
+    import multiprocessing
+    from concurrent.futures import ProcessPoolExecutor
+
+    context = multiprocessing.get_context("spawn")
+    lifeline, held = context.Pipe(duplex=False)
+    with lifeline, ProcessPoolExecutor(count, context, _start_worker, (lifeline,)) as pool, held:
+        try:
+            for started in [pool.submit(int) for _ in range(count)]:
+                started.result()
+        except BrokenExecutor:
+            hint = 'in a script, call sweep under `if __name__ == "__main__":`'
+            raise ConfigError("the worker processes did not start", hint=hint) from None
+        yield pool
+
+
+def _start_worker(lifeline: Any) -> None:
+    def watch() -> None:
+        lifeline.poll(None)
+        os._exit(0)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
