@@ -1,13 +1,28 @@
+import json
+import os
 from pathlib import Path
+from typing import NamedTuple
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from allocdsl.cli import run
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=40, suppress_health_check=list(HealthCheck)
 )
 settings.register_profile("long", settings.get_profile("seeded"), derandomize=False, max_examples=1000)
 settings.load_profile("seeded")
+
+
+class Ran(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
 
 
 @pytest.fixture(scope="session")
@@ -17,3 +32,21 @@ def shared():
     if not folder.is_dir():
         pytest.skip("the reference models and data are not beside this checkout")
     return folder
+
+
+@pytest.fixture(autouse=True)
+def no_settings_from_outside(monkeypatch):
+    for name in [name for name in os.environ if name.startswith("ALLOCDSL_")]:
+        monkeypatch.delenv(name)
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs a command in this process, and gives its exit status and both outputs."""
+
+    def command(*arguments):
+        capsys.readouterr()
+        status = run([str(argument) for argument in arguments])
+        return Ran(status, *capsys.readouterr())
+
+    return command

@@ -8,8 +8,8 @@ from pygments.lexer import RegexLexer, words
 from pygments.token import Comment, Keyword, Name, Number, Operator, Punctuation, String, Text, Whitespace
 
 STATEMENTS = (
-    "param agents resources utility pairs preferences priorities eligible cap group groups soft quota maximize minimize "
-    "require allow"
+    "param agents resources utility pairs preferences priorities eligible cap group groups soft quota maximize "
+    "minimize require allow"
 )
 CONNECTIVES = (
     "from matrix by at where asc desc lottery each agent resource split gets takes exactly most least to weighted none "
