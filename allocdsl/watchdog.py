@@ -33,10 +33,12 @@ def watched(work: Callable[[], Value], run: Run) -> Value | None:
             errors.append(error)
         done.set()
 
-    threading.Thread(target=attempt, name=THREAD_NAME, daemon=True).start()
+    unstarted = [threading.Thread(target=attempt, name=THREAD_NAME, daemon=True)]
     give_up = None
     while True:
         try:
+            if unstarted:  # in here, since Ctrl-C may come while it starts
+                unstarted.pop().start()
             if done.wait(0.05):
                 break
             if run.expired:

@@ -49,7 +49,9 @@ PLACES = {
 def test_a_quota_has_a_row_for_every_two_sets(people, places, gets, seed):
     line = f"quota {people} gets at most 1 from {places}" if gets else f"quota {places} takes at most 1 from {people}"
     problem = allocdsl.compile(f"{BASE}eligible where utility != 4\n{line}", seed=seed).problem
-    pairs = list(zip(problem.agents.named(problem.pair_agent), problem.resources.named(problem.pair_resource), strict=True))
+    pairs = list(
+        zip(problem.agents.named(problem.pair_agent), problem.resources.named(problem.pair_resource), strict=True)
+    )
     rows = problem.quotas[0].rows
     found = [rows[row].tolist() for row in range(len(rows))]
     expected = [
@@ -61,7 +63,9 @@ def test_a_quota_has_a_row_for_every_two_sets(people, places, gets, seed):
 
 
 def test_bounds_read_both_selectors():
-    (quota,) = allocdsl.compile(BASE + "quota each resource takes at most seats * 10 + team.size from each team").problem.quotas
+    (quota,) = allocdsl.compile(
+        BASE + "quota each resource takes at most seats * 10 + team.size from each team"
+    ).problem.quotas
     bounds = {quota.label(row): upper for row, upper in enumerate(quota.upper)}
     assert (bounds["x from team Red"], bounds["ann from team blue"]) == (22, 31)
 
@@ -151,11 +155,15 @@ def test_concave_curves_pass(curve):
 
 def test_errors_of_several_statements_come_together():
     with pytest.raises(allocdsl.ModelError) as caught:
-        allocdsl.compile(BASE + "group g = agents dee\nquota each resource takes at most resource.sets\nmaximize sum(z)")
+        allocdsl.compile(
+            BASE + "group g = agents dee\nquota each resource takes at most resource.sets\nmaximize sum(z)"
+        )
     assert [each.place.line for each in caught.value.diagnostics] == [19, 20, 21]
 
 
-@pytest.mark.parametrize("goal", ["maximize sum(utility)", "maximize leximin over each team", "maximize nash over each agent"])
+@pytest.mark.parametrize(
+    "goal", ["maximize sum(utility)", "maximize leximin over each team", "maximize nash over each agent"]
+)
 def test_the_order_of_rows_decides_nothing_and_the_seed_does(goal):
     text = f"""agents from people\nresources from places\nutility from values\ngroups team = agents by team
     quota each agent gets at most 1\nquota each resource takes at most 2\n{goal}"""

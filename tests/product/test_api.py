@@ -80,7 +80,9 @@ def test_threads_solve_at_once(model):
 
 
 def test_a_verified_result_keeps_its_own_lottery():
-    model = allocdsl.compile("agents a, b, c, d\nresources x\npriorities by lottery\nrequire max(priority) <= 1\nmaximize count")
+    model = allocdsl.compile(
+        "agents a, b, c, d\nresources x\npriorities by lottery\nrequire max(priority) <= 1\nmaximize count"
+    )
     results = [model.solve(seed=seed) for seed in range(6)]
     assert all(model.verify(result).holds for result in results)
     assert not all(model.verify(result, seed=0).holds for result in results)

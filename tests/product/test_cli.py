@@ -18,7 +18,7 @@ utility {
   ann, north, 3
   ann, south, 2
   bob, north, 2
-  cy,  south, 1
+  cy,  south, 0.5
 }
 quota each agent gets at most 1
 quota seats: each resource takes at most seats
@@ -30,7 +30,7 @@ maximize count
 @pytest.fixture
 def model(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    Path("m.alloc").write_text(MODEL.replace("cy,  south, 1", "cy,  south, 0.5"))
+    Path("m.alloc").write_text(MODEL)
     return Path("m.alloc")
 
 
@@ -47,7 +47,7 @@ def test_the_json_of_the_contract(cli, model):
         "goals": [{"goal": "maximize sum(utility)", "value": 4, "bound": 4}, {"goal": "maximize count", "value": 2, "bound": 2}],
         "extra_seats": {},
         "conflict": [],
-    }  # fmt: skip
+    }
     assert ran.status == 0
     assert {key: ran.json[key] for key in expected} == expected
     assert {"rule": "seats", "line": 11, "holds": True}.items() <= ran.json["checks"][1].items()
@@ -67,7 +67,12 @@ def test_flags_beat_variables_which_beat_the_file(cli, model, monkeypatch):
     monkeypatch.setenv("ALLOCDSL_SEED", "2")
     assert cli("solve", model, "--json").json["seed"] == 2
     result = cli("solve", model, "--json", "--seed", "0").json
-    assert (result["seed"], result["method"], result["backend"], result["settings"]["time_limit"]) == (0, "exact", "highs", 5)
+    assert (result["seed"], result["method"], result["backend"], result["settings"]["time_limit"]) == (
+        0,
+        "exact",
+        "highs",
+        5,
+    )
     Path("other.toml").write_text("gap = 0.1")
     assert cli("solve", model, "--json", "--config", "other.toml").json["method"] == "flow"
 
@@ -209,7 +214,9 @@ def test_each_template_solves_and_init_overwrites_nothing(cli, tmp_path, name):
 @pytest.mark.parametrize(("command", "unwanted"), [("--version", "numpy"), ("check", "highspy"), ("solve", "rich")])
 def test_small_work_loads_nothing_heavy(model, command, unwanted):
     arguments = [command] if command == "--version" else [command, str(model)]
-    script = f"import sys; from allocdsl.cli import run; assert run({arguments}) == 0; print(*sys.modules, file=sys.stderr)"
+    script = (
+        f"import sys; from allocdsl.cli import run; assert run({arguments}) == 0; print(*sys.modules, file=sys.stderr)"
+    )
     environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])}
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True, env=environment)
     assert not {"cvxpy", "polars", "pandas", "scipy", unwanted} & set(loaded.stderr.split())

@@ -43,7 +43,9 @@ def test_examples(page, cli, tmp_path, monkeypatch):
                 ran = cli(*shlex.split(command, comments=True))
                 assert ran.status == 0 or (ran.status != 70 and expected), ran.err
                 for line in expected.splitlines():
-                    assert squeezed(line).removesuffix("...") in squeezed(ran.err + ran.out), f"{command}\n{ran.err}{ran.out}"
+                    assert squeezed(line).removesuffix("...") in squeezed(ran.err + ran.out), (
+                        f"{command}\n{ran.err}{ran.out}"
+                    )
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

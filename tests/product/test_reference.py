@@ -20,5 +20,7 @@ def test_value(shared, name, values):
 
 
 def test_glasgow_with_the_generous_profile(shared):
-    text = (shared / "models" / "glasgow-greedy.alloc").read_text().replace("maximize top_ranks", "minimize bottom_ranks")
+    text = (
+        (shared / "models" / "glasgow-greedy.alloc").read_text().replace("maximize top_ranks", "minimize bottom_ranks")
+    )
     assert allocdsl.compile(text, folder=shared / "models").solve().goals[1].value == [30, 17, 4, 0, 0]

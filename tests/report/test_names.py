@@ -11,7 +11,20 @@ from python_calamine import CalamineWorkbook
 
 import allocdsl
 
-NAMES = ["=1+1", "+x", "-2", "@a", "'q", "<script>alert(1)</script>", "[red]b", "\x1b[2Jc", "<r>&</r>", "007", 'a,"b"', "李"]
+NAMES = [
+    "=1+1",
+    "+x",
+    "-2",
+    "@a",
+    "'q",
+    "<script>alert(1)</script>",
+    "[red]b",
+    "\x1b[2Jc",
+    "<r>&</r>",
+    "007",
+    'a,"b"',
+    "李",
+]
 TEXT = "utility from values\nquota each agent gets exactly 1\nquota each resource takes at most 1\n"
 DATA = {"values": [{"agent": name, "resource": to, "value": int(name == to)} for name in NAMES for to in NAMES]}
 
