@@ -42,9 +42,15 @@ def test_the_json_of_the_contract(cli, model):
         "method": "flow",
         "backend": None,
         "seed": 0,
-        "assignment": [{"agent": "ann", "resource": "south", "share": 1}, {"agent": "bob", "resource": "north", "share": 1}],
+        "assignment": [
+            {"agent": "ann", "resource": "south", "share": 1},
+            {"agent": "bob", "resource": "north", "share": 1},
+        ],
         "unassigned": ["cy"],
-        "goals": [{"goal": "maximize sum(utility)", "value": 4, "bound": 4}, {"goal": "maximize count", "value": 2, "bound": 2}],
+        "goals": [
+            {"goal": "maximize sum(utility)", "value": 4, "bound": 4},
+            {"goal": "maximize count", "value": 2, "bound": 2},
+        ],
         "extra_seats": {},
         "conflict": [],
     }
