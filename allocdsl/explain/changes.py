@@ -126,7 +126,7 @@ def row_label(constraint: Bounded, row: int) -> str:
 def _describe(old: Bounded, new: Bounded, end: End, rows: Ints, labels: list[str]) -> str:
     before, after = bound(old, end)[rows], bound(new, end)[rows]
     unit = "%" if is_percent(old, end) else ""
-    each = phrases.joined([f"{label} to {number(value)}{unit}" for label, value in zip(labels, after, strict=True)])
+    each = phrases.listing(range(len(rows)), lambda at: f"{labels[at]} to {number(after[at])}{unit}")
     if isinstance(old, Signature):
         return "ask for `signature " + ", ".join(f"{count:g}" for count in np.diff(new.lower, prepend=0)) + "`"
     if isinstance(old, Quota) and old.plain and old.per_member:

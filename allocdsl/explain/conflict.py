@@ -126,7 +126,8 @@ def _minimal(problem: Problem, suspects: Iterable[Constraint], trials: Trials) -
             trial = trials.decide(with_constraints(problem, rest))
             if trial.feasible is False:
                 kept = rest
-            excuse = excuse or trial.excuse
+            elif trial.feasible is None:
+                excuse = excuse or f"{trial.excuse} on trying without {phrases.cite(rule.rule)}"
         if len(kept) == size or not (read or excuse):
             return kept, excuse
 

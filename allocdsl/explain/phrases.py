@@ -2,19 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from typing import TypeVar
 
 import numpy as np
 
 from allocdsl.ir import Ints, Problem, Quota, Rule, Side
 
+Item = TypeVar("Item")
 MOST_NAMED = 6
 
 
-def joined(names: Sequence[str], word: str = "and", most: int = MOST_NAMED) -> str:
-    """As in "ann, bob and cy", or "ann, bob and 12 more"."""
-    if len(names) > most:
-        names = [*names[: most - 1], f"{len(names) - most + 1:,} more"]
+def joined(names: Sequence[str], word: str = "and") -> str:
+    """As in "ann, bob and cy", or "ann, bob, cy, dee, eve and 12 more"."""
+    return listing(names, str, word)
+
+
+def listing(items: Sequence[Item], name: Callable[[Item], str], word: str = "and") -> str:
+    """The same, where only the items that are shown need a name."""
+    if len(items) > MOST_NAMED:
+        return f"{', '.join(map(name, items[: MOST_NAMED - 1]))} {word} {len(items) - MOST_NAMED + 1:,} more"
+    names = list(map(name, items))
     return f"{', '.join(names[:-1])} {word} {names[-1]}" if len(names) > 1 else "".join(names)
 
 

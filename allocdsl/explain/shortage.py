@@ -191,9 +191,9 @@ class Cut:
             return phrases.joined(sorted(row_label(source, row) for row in rows.rows.tolist())), ""
         ordered = phrases.in_order(self.problem, source, rows.rows)
         if source.second is None or np.ptp(ordered % source.width):
-            return phrases.joined([source.label(row) for row in ordered.tolist()]), ""
-        firsts = [source.first.label(row // source.width) for row in ordered.tolist()]
-        return phrases.joined(firsts), f" from {source.second.label(ordered[0] % source.width)}"
+            return phrases.listing(ordered.tolist(), source.label), ""
+        firsts = phrases.listing((ordered // source.width).tolist(), source.first.label)
+        return firsts, f" from {source.second.label(ordered[0] % source.width)}"
 
     def _need(self, rows: Rows) -> str:
         source, many = rows.count.source, len(rows.rows) > 1

@@ -56,7 +56,7 @@ class Trials:
                 problem, self.run.part(seconds, method=None, gap=None, unanimous=False, perturbation=None)
             )
         except (MethodError, BackendError):
-            return Trial(None, excuse="no method can solve the altered model")
+            return Trial(None, excuse="no method fitted")
         if answer.status in ("optimal", "feasible"):
             return Trial(True, answer.outcome.allocation, answer.status == "optimal")
         return Trial(False) if answer.status == "infeasible" else Trial(None, excuse="time ran out")
