@@ -1,5 +1,39 @@
 """Efficient and nearly envy-free division."""
 
+from allocdsl.ir import Feature
+from allocdsl.methods import flow, general
 from allocdsl.methods.base import Method
 
-METHODS: tuple[Method, ...] = ()
+_EF1: frozenset[Feature] = frozenset({"ef1", "ef11"})
+_ENVY: frozenset[Feature] = _EF1 | {"envy_free", "efx", "near_envy_free"}
+
+METHODS: tuple[Method, ...] = (
+    Method(
+        "category-round-robin",
+        "allocdsl.methods.envy.category_round_robin",
+        "EF1 for goods under category caps",
+        honours=_EF1 | {"side quota", "utility cap"},
+        needs=_EF1,
+    ),
+    Method(
+        "double-round-robin",
+        "allocdsl.methods.envy.double_round_robin",
+        "EF1 for goods and chores with no caps",
+        honours=_EF1 | {"side quota", "utility cap"},
+        needs=_EF1,
+    ),
+    Method(
+        "weight-walk",
+        "allocdsl.methods.envy.weight_walk",
+        "efficient and nearly envy-free division under category caps",
+        honours=_ENVY | {"pareto_optimal", "side quota"},
+        needs=_ENVY,
+    ),
+    Method(
+        "most-utility",
+        "allocdsl.methods.envy.most_utility",
+        "the most utility in all, after the goals, is Pareto optimal here",
+        honours=(flow.METHODS[0].honours | general.METHODS[0].honours) - {"near_envy_free"},
+        needs=frozenset({"pareto_optimal"}),
+    ),
+)
