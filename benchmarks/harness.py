@@ -9,6 +9,7 @@ A benchmark is a module here with `measure(quick: bool) -> Iterator[Figure]` tha
 from __future__ import annotations
 
 import argparse
+import compileall
 import hashlib
 import json
 import os
@@ -117,6 +118,7 @@ def process(
 
 def command(*arguments: str | Path, repeats: int = 1, statuses: Sequence[int] = (0,)) -> Timing:
     """A whole `allocdsl` command, as in `command("solve", model, "--json").json["status"]`."""
+    compileall.compile_dir(ROOT / "allocdsl", quiet=2)  # as installing does, even if Python is told to write no bytecode
     return process([sys.executable, "-m", "allocdsl", *arguments], repeats, statuses)
 
 

@@ -58,16 +58,19 @@ def charts(sweep: Sweep) -> list[Chart]:
     across, numeric, cases = _lay_out(groups)
     names = list(dict.fromkeys(name for case in cases for name in case.values))
     means = {name: [tabulate.mean(case.values.get(name, [])) for case in cases] for name in names}
-    moving = [name for name in names if len({value for case in cases for value in case.values.get(name, [])}) > 1]
     goals = tuple(tabulate.goal_names(sweep.rows))
+    distinct: dict[tuple[float | None, ...], str] = {}
+    for name in names:
+        if name.startswith(goals) or len({value for case in cases for value in case.values.get(name, [])}) > 1:
+            distinct.setdefault(tuple(means[name]), name)
     found = []
-    apart = {tuple(means[name]): name for name in reversed(names) if len(set(means[name]) - {None}) > 1}
-    if len(apart) > 1:
-        upward, rightward = sorted(apart.values(), key=names.index)[:2]
-        found.append(_chart(f"Trade-off: {upward}", rightward, cases, upward, means[rightward], numeric, None, True))
-    ticks = None if numeric else {case.position: case.label for case in cases}
-    for name in [name for name in names if name in moving or name.startswith(goals)] or names[:1]:
-        found.append(_chart(name, across, cases, name, [case.position for case in cases], numeric, ticks, False))
+    if len(moving := [name for values, name in distinct.items() if len(set(values) - {None}) > 1]) > 1:
+        upward, rightward = moving[:2]
+        title = f"Trade-off, labelled by {across}: {upward}"
+        found.append(_chart(title, rightward, cases, upward, means[rightward], numeric, None, labelled=True))
+    positions, ticks = [case.position for case in cases], None if numeric else {c.position: c.label for c in cases}
+    for name in list(distinct.values()) or names[:1]:
+        found.append(_chart(name, across, cases, name, positions, numeric, ticks, labelled=False))
     return found[:_MOST_CHARTS]
 
 

@@ -23,7 +23,7 @@ _MOST_MISS = 1e-4  # by which the shares may miss the quotas, in all
 _ATTEMPTS = 20
 _GUARANTEE = (
     "One outcome of a lottery in which each pair's chance is its share, and every outcome keeps the quotas. "
-    "The goals were met by the chances: this outcome may do better or worse."
+    "Goals apply to the chances: one outcome may do better or worse."
 )
 
 
