@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack
 
 from allocdsl import config as configuration
-from allocdsl import planner, solving
+from allocdsl import planner, tasks
 from allocdsl.compiler import Compiled
 from allocdsl.config import Settings
-from allocdsl.errors import ConfigError, Diagnostic
+from allocdsl.errors import ConfigError, DataError, Diagnostic
 from allocdsl.ir import Check, Problem, ValueFunction
 from allocdsl.recipe import Recipe
 from allocdsl.result import Result
@@ -20,7 +20,12 @@ from allocdsl.run import Run
 from allocdsl.tables import read_model
 
 if TYPE_CHECKING:
+    from concurrent.futures import Executor
+    from fractions import Fraction
+
+    from allocdsl.explain.why import Why
     from allocdsl.stored import Stored
+    from allocdsl.sweep import Sweep
 
 __all__ = ["Check", "Model", "Result", "ValueFunction", "compile", "load"]
 
@@ -116,6 +121,13 @@ class Model:
         """How the input was read, where a person would want to know: a name matched loosely, a choice repeated."""
         return self.compiled.notes
 
+    @property
+    def warnings(self) -> list[Diagnostic]:
+        """What looks wrong before solving, such as more demand than seats."""
+        from allocdsl.explain.warnings import warnings
+
+        return warnings(self.compiled)
+
     def with_params(self, params: Mapping[str, Any]) -> Model:
         """The same model and data with other params. Nothing is read again."""
         return Model(replace(self.recipe, params={**self.recipe.params, **params}), self.settings, self._seed_given)
@@ -126,16 +138,68 @@ class Model:
 
     def solve(self, *, progress: Progress | None = None, **options: Unpack[Options]) -> Result:
         """Find an allocation and audit it. An infeasible model gives a result that says why."""
-        compiled, run = self._start(options, progress)
-        return Result.of(self.recipe, compiled, solving.solve(compiled.problem, run), run)
+        return tasks.solve(self.recipe, *self._start(options, progress))
+
+    def draw(self, *, progress: Progress | None = None, **options: Unpack[Options]) -> Result:
+        """Solve for shares, and draw one whole allocation with exactly those chances."""
+        return self.solve(progress=progress, **options).draw()
 
     def verify(self, allocation: Any, *, progress: Progress | None = None, **options: Unpack[Options]) -> Result:
         """Audit anyone's allocation: a mapping from agents to resources, a table or its path, or a result."""
-        from allocdsl import stored
+        return tasks.verify(self.recipe, *self._read_back(allocation, options, progress))
 
-        found, compiled, run = self._read_back(allocation, options, progress)
-        compiled = replace(compiled, notes=tuple(dict.fromkeys(compiled.notes + found.notes)))
-        return Result.of(self.recipe, compiled, stored.verify(found, self.recipe, compiled, run), run)
+    def why(
+        self,
+        agent: str,
+        resource: str | None = None,
+        result: Result | Mapping[str, Any] | PathLike | None = None,
+        *,
+        progress: Progress | None = None,
+        **options: Unpack[Options],
+    ) -> Why:
+        """Why an agent is unplaced, or not at a resource: in `result` if given, whose inputs must not have changed."""
+        names = str(agent), None if resource is None else str(resource)
+        if result is None:
+            return tasks.why(*self._start(options, progress), *names)
+        found, compiled, run = self._read_back(result, options, progress)
+        if params := found.params_beyond(self.recipe, compiled):
+            return self.with_params(params).why(agent, resource, result, progress=progress, **options)
+        return tasks.why_stored(self.recipe, found, compiled, run, *names)
+
+    def sweep(
+        self,
+        *,
+        params: Mapping[str, Any] | None = None,
+        methods: Iterable[str] | str | None = None,
+        seeds: int | Iterable[int] | None = None,
+        jobs: int = 1,
+        executor: Executor | None = None,
+        scheduler: str | None = None,
+        resume: PathLike | None = None,
+        progress: Progress | None = None,
+        **options: Unpack[Options],
+    ) -> Sweep:
+        """Solve for every combination of params (lists of values), methods and seeds (a count or a list)."""
+        from allocdsl.sweep import sweep
+
+        where: dict[str, Any] = {"jobs": jobs, "executor": executor, "scheduler": scheduler, "resume": resume}
+        return sweep(self, params=params, methods=methods, seeds=seeds, progress=progress, **where, **options)
+
+    def unanimous(self, **options: Unpack[Options]) -> list[str]:
+        """For reserves: the agents who are served in every satisfactory allocation."""
+        from allocdsl.methods.reserves import unanimous
+
+        compiled, run = self._start(options)
+        return unanimous.names(compiled.problem, run)
+
+    def perturbation_for(self, allocation: Any, **options: Unpack[Options]) -> dict[tuple[str, str], Fraction]:
+        """For reserves: a `perturbation` setting under which this satisfactory allocation is chosen."""
+        from allocdsl.methods.reserves.perturbation import selecting
+
+        found, compiled, _ = self._read_back(allocation, options, None)
+        if not found.allowed.holds:
+            raise DataError(found.allowed.detail, found.place, "give a satisfactory allocation")
+        return selecting(compiled.problem, found.allocation)
 
     def export(self, to: str, *, progress: Progress | None = None, **options: Unpack[Options]) -> str:
         """The compiled model as text: "ir" (JSON), "lp" or "mps"."""

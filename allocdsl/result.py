@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -14,8 +14,10 @@ from allocdsl.compiler import Compiled
 from allocdsl.config import Settings
 from allocdsl.ir import Allocation, Certificate, Check, GoalValue, Ints, Problem, Section, Status
 from allocdsl.recipe import Recipe
-from allocdsl.run import Run
 from allocdsl.solving import Answer
+
+if TYPE_CHECKING:
+    from allocdsl.explain.conflict import Conflict
 
 
 class GoalResult(NamedTuple):
@@ -31,13 +33,8 @@ class Result:
     answer: Answer
     settings: Settings
     backend: str | None
-    conflict: Any = None  # why the model is infeasible
+    conflict: Conflict | None = None  # why the model is infeasible
     requested: tuple[Section, ...] = ()  # the sections that took a search
-
-    @classmethod
-    def of(cls, recipe: Recipe, compiled: Compiled, answer: Answer, run: Run) -> Result:
-        backend = next(iter(run.backends_used), None)
-        return cls(recipe, compiled, answer, run.settings, backend)
 
     @property
     def status(self) -> Status:
@@ -144,6 +141,12 @@ class Result:
         common = () if self.allocation is None else sections(self.problem, self.allocation, self.settings)
         return (*common, *self.answer.outcome.sections, *self.requested)
 
+    def noting(self, note: str) -> Result:
+        """The same result with one more note."""
+        return replace(
+            self, answer=replace(self.answer, outcome=replace(self.answer.outcome, notes=(*self.notes, note)))
+        )
+
     def triples(self) -> list[tuple[str, str, float]]:
         """(agent, resource, share) for each assigned pair. A whole share is the integer 1."""
         if self.allocation is None:
@@ -152,6 +155,12 @@ class Result:
         shares = [1] * len(share) if np.all(share == 1) else [1 if each == 1 else each for each in share.tolist()]
         agents = problem.agents.named(problem.pair_agent[self.pairs])
         return list(zip(agents, problem.resources.named(problem.pair_resource[self.pairs]), shares, strict=True))
+
+    def draw(self, seed: int | None = None) -> Result:
+        """One whole allocation, drawn so that each pair's chance is its share here."""
+        from allocdsl.drawing import draw
+
+        return draw(self, seed)
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON result."""

@@ -34,6 +34,12 @@ class Stored:
         value = self.document.get(key)
         return value if isinstance(value, Mapping) else {}
 
+    def params_beyond(self, recipe: Recipe, compiled: Compiled) -> dict[str, Any]:
+        """The params that the result was made with, where they differ and the caller has set none."""
+        then = self.mapping("params")
+        unset = (name for name in compiled.params if name in then and name not in recipe.params)
+        return {name: then[name] for name in unset if then[name] != compiled.params[name]}
+
     def changed_inputs(self, recipe: Recipe) -> list[str]:
         """What differs from the inputs that the result records, by name."""
         then, now = self.mapping("inputs"), recipe.hashes()

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from allocdsl.cli import init, inspection, listing, solve
+from allocdsl.cli import draw, init, inspection, listing, solve, sweep, why
 from allocdsl.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -35,6 +35,9 @@ for _command in (
     inspection.check,
     inspection.compile,
     solve.verify,
+    why.why,
+    draw.draw,
+    sweep.sweep,
     init.init,
     listing.methods,
     listing.backends,

@@ -24,6 +24,7 @@ def check(session: Session) -> None:
     from allocdsl.report.overview import overview
 
     model = session.load()
+    session.tell("warning", model.warnings)
     session.show(overview(model.problem, model.plan()))
 
 

@@ -16,6 +16,7 @@ def solve(session: Session, as_json: AsJson = False, outputs: Outputs = None) ->
     """Find the best allocation, and audit it."""
     model = session.load()
     session.check_outputs(model, outputs, FORMATS)
+    session.tell("warning", model.warnings)
     session.finish(model, model.solve(**session.limits(model)), as_json, outputs)
 
 

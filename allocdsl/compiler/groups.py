@@ -164,7 +164,9 @@ class Groups:
             members: Ints = np.flatnonzero(Evaluator(self._context, scope).truths(group.condition))
         else:
             members = self._members(group.side, group.names) if group.names else scope.members[group.side]
-        return Family(Selection(group.side, [group.name.text], Ragged.single(members)), {}, scope.size)
+        return Family(
+            Selection(group.side, [group.name.text], Ragged.single(members), place=group.name.place), {}, scope.size
+        )
 
     def _by_column(self, family: tree.Family) -> Family:
         context = self._context
@@ -192,4 +194,4 @@ class Groups:
         names = [spelling[key] for key in ordered]
         source = family.source
         columns = family_columns(source, names, context.loader, context.params, context.notes) if source else {}
-        return Family(Selection(family.side, names, members, family.name.text), columns, len(codes))
+        return Family(Selection(family.side, names, members, family.name.text, family.name.place), columns, len(codes))

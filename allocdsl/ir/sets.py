@@ -9,6 +9,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from allocdsl.errors import Place
 from allocdsl.ir.arrays import Ints, Ragged
 
 SideName: TypeAlias = Literal["agent", "resource"]
@@ -46,6 +47,7 @@ class Selection:
     names: Sequence[str]  # one per set
     members: Ragged
     family: str = ""  # the family that the sets come from, if any
+    place: Place | None = None  # where a group or family is declared
 
     def __len__(self) -> int:
         return len(self.members)

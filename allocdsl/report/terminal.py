@@ -79,7 +79,7 @@ def _heading(result: Result) -> Iterator[str]:
 def _conflict(result: Result) -> Iterator[str]:
     if (conflict := result.conflict) is None:
         return
-    yield "These rules conflict" + ("" if conflict.minimal else " (time ran out before the set was proven minimal)")
+    yield "These rules conflict" + ("" if conflict.minimal else " (not proven minimal)")
     yield from (f"  line {rule.line}: {rule.text}" for rule in conflict.rules)
     if conflict.story:
         yield from ["", "Why", *wrapped(conflict.story)]

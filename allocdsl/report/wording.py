@@ -38,6 +38,8 @@ def headline(result: Result) -> str:
     """What the status means for this result."""
     if result.status == "optimal" and result.goals:
         return "proven best" + (f", to within {result.settings.gap:g}" if result.settings.gap else "")
+    if result.holds and "lottery" in result.certificate:
+        return "drawn by lottery, and every rule holds"
     if result.holds:
         return "every rule holds" + (", but it is not proven best" if result.goals and result.method else "")
     if result.status == "unknown":
@@ -93,13 +95,13 @@ def _quota(quota: ir.Quota) -> str:
     source = "" if quota.second is None else f" from {_sets(quota.second)}"
     ending = ", counted by weight" * (quota.weight is not None) + ", or else none" * quota.or_none
     who = _sets(quota.first)
-    who = who[0].upper() + who[1:] if len(quota.first) != 1 else who
+    who = who[0].upper() + who[1:] if len(quota.first) != 1 else who + " together" * (not quota.first.singles)
     return f"{who} {'should' if quota.soft else 'must'} {verb} {bounds}{source}{ending}."
 
 
 def _sets(sets: ir.Selection) -> str:
     if len(sets) == 1:
-        return sets.label(0) + ("" if sets.singles else " together")
+        return sets.label(0)
     return f"each of {len(sets):,} {sets.family + ' groups' if sets.family else sets.side + 's'}"
 
 

@@ -126,6 +126,24 @@ def test_infeasible(cli, model):
     model.write_text(MODEL.replace("at most 1", "exactly 1"))
     ran = cli("solve", model, "--json", "-o", "out.html", "-o", "out.xlsx", "-o", "out.csv")
     assert (ran.status, ran.json["status"], ran.json["assignment"]) == (3, "infeasible", [])
+    assert ran.json["conflict"] == [
+        {"rule": "quota each agent gets exactly 1", "line": 10},
+        {"rule": "seats", "line": 11},
+    ]
+    assert "Why no allocation exists" in Path("out.html").read_text()
+    assert "These rules conflict\n  line 10: quota each agent gets exactly 1\n" in cli("solve", model).out
+
+
+def test_why_explains_a_stored_result_until_its_inputs_change(cli, model):
+    cli("solve", model, "--set", "seats=2", "--seed", "3", "-o", "out.json")
+    assert cli("why", model, "cy", "south", "--result", "out.json", "--json").json["verdict"] == "assigned"
+    assert cli("why", model, "cy", "south", "--json").json["verdict"] != "assigned"
+    assert "param seats" in cli("why", model, "cy", "--result", "out.json", "--set", "seats=1").err
+    assert "the seed" in cli("why", model, "cy", "--result", "out.json", "--seed", "4").err
+    model.write_text(MODEL.replace("0.5", "0.6"))
+    ran = cli("why", model, "cy", "--result", "out.json")
+    assert ran.status == 2
+    assert "changed since this result was made: the model" in ran.err
 
 
 def test_nothing_in_time(cli, model, monkeypatch):

@@ -1,0 +1,92 @@
+"""What the API's verbs do with a compiled model and a run: solve, verify and why."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING
+
+from allocdsl import config, solving
+from allocdsl.compiler import Compiled
+from allocdsl.errors import LimitError
+from allocdsl.ir import Problem
+from allocdsl.recipe import Recipe
+from allocdsl.result import Result
+from allocdsl.run import Run
+from allocdsl.watchdog import watched
+
+if TYPE_CHECKING:
+    from allocdsl.explain.conflict import Conflict
+    from allocdsl.explain.why import Why
+    from allocdsl.stored import Stored
+
+
+def solve(recipe: Recipe, compiled: Compiled, run: Run) -> Result:
+    problem = compiled.problem
+    if run.settings.unanimous:
+        from allocdsl.methods.reserves import unanimous
+
+        unanimous.check(problem)
+    result = _result(recipe, compiled, solving.solve(problem, run), run)
+    if result.status == "infeasible":
+        return replace(result, conflict=_conflict(problem, run))
+    return _with_unanimous(result, run)
+
+
+def verify(recipe: Recipe, found: Stored, compiled: Compiled, run: Run) -> Result:
+    from allocdsl import stored
+
+    compiled = replace(compiled, notes=tuple(dict.fromkeys(compiled.notes + found.notes)))
+    return _with_unanimous(_result(recipe, compiled, stored.verify(found, recipe, compiled, run), run), run)
+
+
+def why(compiled: Compiled, run: Run, agent: str, resource: str | None) -> Why:
+    from allocdsl.explain import why
+
+    why.without_result(compiled, agent, resource, None)  # an unknown name is found before the solve
+    answer = solving.solve(compiled.problem, run.part(run.remaining / 2))
+    if (allocation := answer.outcome.allocation) is None:
+        conflict = _conflict(compiled.problem, run) if answer.status == "infeasible" else None
+        return why.without_result(compiled, agent, resource, conflict)
+    return why.why(compiled, run, agent, resource, allocation, optimal=answer.status == "optimal")
+
+
+def why_stored(recipe: Recipe, found: Stored, compiled: Compiled, run: Run, agent: str, resource: str | None) -> Why:
+    from allocdsl import stored
+    from allocdsl.explain import why
+
+    stored.require_same_inputs(found, recipe, compiled)
+    then = found.mapping("settings")
+    run = run.part(**config.checked({name: then.get(name) for name in ("gap", "proposing")}))
+    if (status := found.document.get("status")) == "infeasible" or (
+        status == "unknown" and not found.document["assignment"]
+    ):
+        proven = status == "infeasible" and solving.solve(compiled.problem, run).status == "infeasible"
+        return why.without_result(compiled, agent, resource, _conflict(compiled.problem, run) if proven else None)
+    sound = stored.verify(found, recipe, compiled, run.part(run.remaining / 2)).status == "feasible"
+    return why.why(compiled, run, agent, resource, found.allocation, optimal=sound and status == "optimal")
+
+
+def _result(recipe: Recipe, compiled: Compiled, answer: solving.Answer, run: Run) -> Result:
+    return Result(recipe, compiled, answer, run.settings, next(iter(run.backends_used), None))
+
+
+def _conflict(problem: Problem, run: Run) -> Conflict:
+    from allocdsl.explain.conflict import Conflict, explain
+
+    run.progress("looking for the rules in conflict")
+    rules = sorted((part.rule for part in [*problem.quotas, *problem.requirements]), key=lambda rule: rule.line)
+    unreduced = Conflict(tuple(rules), False, "Time ran out before the conflict could be narrowed down.")
+    return watched(partial(explain, problem, run), run) or unreduced
+
+
+def _with_unanimous(result: Result, run: Run) -> Result:
+    if not run.settings.unanimous:
+        return result
+    from allocdsl.methods.reserves import unanimous
+
+    run.progress("finding the unanimous agents")
+    try:
+        return replace(result, requested=(unanimous.section(result.problem, run),))
+    except LimitError as error:
+        return result.noting(error.message)
