@@ -37,16 +37,21 @@ def run(arguments: list[str]) -> int:
     if arguments == ["--version"]:
         print(f"allocdsl {__version__}")
         return 0
-    try:
-        from allocdsl.cli.app import app
+    import click
 
-        app(arguments, prog_name="allocdsl", obj=started)
+    from allocdsl.cli.app import app
+
+    try:
+        app(arguments, prog_name="allocdsl", obj=started, standalone_mode=False)
+    except click.ClickException as error:
+        error.show()
+        return BAD_INPUT
     except SystemExit as ended:
         return int(ended.code or 0)
     except AllocError as error:
         print(error, file=sys.stderr)
         return BAD_INPUT
-    except KeyboardInterrupt:
+    except (KeyboardInterrupt, click.Abort):
         return INTERRUPTED
     except MemoryError:
         print("error: out of memory\n  hint: allow fewer pairs, or use a machine with more memory", file=sys.stderr)

@@ -1,45 +1,44 @@
-"""The list of commands."""
+"""The list of commands. Each is imported only when it is used."""
 
 from __future__ import annotations
 
-from typing import Annotated
+from importlib import import_module
 
-import typer
+import click
 
-from allocdsl.cli import draw, init, inspection, listing, solve, sweep, why
+from allocdsl.errors import did_you_mean
 from allocdsl.version import __version__
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+_MODULES = {
+    "solve": "solve",
+    "check": "inspection",
+    "compile": "inspection",
+    "verify": "solve",
+    "why": "why",
+    "draw": "draw",
+    "sweep": "sweep",
+    "init": "init",
+    "methods": "listing",
+    "backends": "listing",
+}
 
 
-def _version(wanted: bool) -> None:
-    if wanted:
-        print(f"allocdsl {__version__}")
-        raise typer.Exit
+class _Commands(click.Group):
+    def list_commands(self, context: click.Context) -> list[str]:
+        return list(_MODULES)
+
+    def get_command(self, context: click.Context, name: str) -> click.Command:
+        if name not in _MODULES:
+            context.fail(
+                f"there is no command {name!r}; {did_you_mean(name, _MODULES, 'they are ' + ', '.join(_MODULES))}"
+            )
+        return getattr(import_module(f"{__package__}.{_MODULES[name]}"), name)
 
 
-@app.callback()
-def _main(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
-    ] = False,
-) -> None:
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(__version__, message="%(prog)s %(version)s")
+def app() -> None:
     """Decide who gets what, by rules that a committee can read.
 
     Exit status: 0 an audited allocation; 1 a broken rule; 2 bad input; 3 infeasible; 4 out of time; 70 our bug.
     """
-
-
-for _command in (
-    solve.solve,
-    inspection.check,
-    inspection.compile,
-    solve.verify,
-    why.why,
-    draw.draw,
-    sweep.sweep,
-    init.init,
-    listing.methods,
-    listing.backends,
-):
-    app.command()(_command)

@@ -3,23 +3,22 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated
 
-import typer
+import click
 
-from allocdsl.cli.session import AsJson, Outputs, Session, with_model
+from allocdsl.cli.session import FILE, Session, json_flag, model_command, output_flag
 from allocdsl.report import FORMATS
 
-Published = Annotated[
-    Path | None,
-    typer.Option("--result", metavar="FILE", help="Draw from these published shares, in place of solving."),
-]
 
-
-@with_model
-def draw(session: Session, published: Published = None, as_json: AsJson = False, outputs: Outputs = None) -> None:
+@model_command
+@click.option(
+    "--result", "published", type=FILE, metavar="FILE", help="Draw from these published shares, in place of solving."
+)
+@json_flag
+@output_flag
+def draw(session: Session, published: Path | None, as_json: bool, outputs: tuple[Path, ...]) -> None:
     """Find the best shares, and draw one allocation with exactly those chances."""
-    from allocdsl import config, drawing
+    from allocdsl import config
     from allocdsl.report.files import check_output
 
     # Published shares are read back with their own seed, which their priorities may depend on.
@@ -27,10 +26,10 @@ def draw(session: Session, published: Published = None, as_json: AsJson = False,
     model = session.load()
     session.check_outputs(model, outputs, FORMATS)
     if published:
-        for path in outputs or ():
+        for path in outputs:
             check_output(path, [published])
         shares = model.verify(published, **session.limits(model))
     else:
         shares = model.solve(**session.limits(model))
     session.progress("drawing")
-    session.finish(model, drawing.draw(shares, model.settings.seed if seed is None else seed), as_json, outputs)
+    session.finish(model, shares.draw(model.settings.seed if seed is None else seed), as_json, outputs)

@@ -5,10 +5,10 @@ from __future__ import annotations
 import os
 import shlex
 from pathlib import Path
-from typing import Annotated
 
-import typer
+import click
 
+from allocdsl.cli.session import FILE
 from allocdsl.errors import ConfigError, Diagnostic, Place, did_you_mean, printable
 
 
@@ -19,13 +19,14 @@ def templates() -> dict[str, Path]:
     return {folder.name: folder for folder in sorted(root.iterdir()) if (folder / f"{folder.name}.alloc").is_file()}
 
 
-def init(
-    template: Annotated[
-        str, typer.Argument(help="school, projects, courses, reviewers, reserves, stable, goods, shifts or workshops.")
-    ],
-    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write it.", show_default=False)] = Path(),
-) -> None:
-    """Write a commented model with made-up data. Nothing is overwritten."""
+@click.command()
+@click.argument("template")
+@click.argument("folder", metavar="[DIR]", type=FILE, default=".")
+def init(template: str, folder: Path) -> None:
+    """Write a commented model with made-up data. Nothing is overwritten.
+
+    The templates are school, projects, courses, reviewers, reserves, stable, goods, shifts and workshops.
+    """
     known = templates()
     if template not in known:
         hint = did_you_mean(template, known, "the templates are " + ", ".join(known))

@@ -2,23 +2,15 @@
 
 from __future__ import annotations
 
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
 
-import typer
+import click
 
-from allocdsl.cli.session import Session, with_model
+from allocdsl.cli.session import FILE, Session, model_command
 from allocdsl.report.files import write_whole
 
 
-class Target(StrEnum):
-    IR = "ir"
-    LP = "lp"
-    MPS = "mps"
-
-
-@with_model
+@model_command
 def check(session: Session) -> None:
     """Read everything, and show sizes, warnings and the plan."""
     from allocdsl.report.overview import overview
@@ -28,16 +20,16 @@ def check(session: Session) -> None:
     session.show(overview(model.problem, model.plan()))
 
 
-@with_model
-def compile(
-    session: Session,
-    to: Annotated[Target, typer.Option("--to", help="ir is JSON; lp and mps are for any solver.")],
-    output: Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write it here.")] = None,
-) -> None:
+@model_command
+@click.option(
+    "--to", type=click.Choice(["ir", "lp", "mps"]), required=True, help="ir is JSON; lp and mps are for any solver."
+)
+@click.option("--output", "-o", type=FILE, metavar="FILE", help="Write it here.")
+def compile(session: Session, to: str, output: Path | None) -> None:
     """Print the compiled model."""
     model = session.load()
     session.check_outputs(model, [output] if output else [], ())
-    text = model.export(to.value, **session.limits(model))
+    text = model.export(to, **session.limits(model))
     if output is None:
         session.show(text)
     else:

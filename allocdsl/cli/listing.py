@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import click
 
+
+@click.command()
 def methods() -> None:
     """List the methods, in the order that the planner asks them."""
     from allocdsl.methods import METHODS
@@ -14,6 +17,7 @@ def methods() -> None:
         print("\n".join(wrapped(method.summary + use, method.name.ljust(width), " " * width)))
 
 
+@click.command()
 def backends() -> None:
     """List the back ends, and which of them are installed."""
     from allocdsl.backends import listing

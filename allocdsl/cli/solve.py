@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated
 
-import typer
+import click
 
-from allocdsl.cli.session import AsJson, Outputs, Session, with_model
+from allocdsl.cli.session import FILE, Session, json_flag, model_command, output_flag
 from allocdsl.report import FORMATS
 
 
-@with_model
-def solve(session: Session, as_json: AsJson = False, outputs: Outputs = None) -> None:
+@model_command
+@json_flag
+@output_flag
+def solve(session: Session, as_json: bool, outputs: tuple[Path, ...]) -> None:
     """Find the best allocation, and audit it."""
     model = session.load()
     session.check_outputs(model, outputs, FORMATS)
@@ -20,12 +21,10 @@ def solve(session: Session, as_json: AsJson = False, outputs: Outputs = None) ->
     session.finish(model, model.solve(**session.limits(model)), as_json, outputs)
 
 
-@with_model
-def verify(
-    session: Session,
-    allocation: Annotated[str, typer.Argument(help="A result's JSON, or a table of agent, resource.")],
-    as_json: AsJson = False,
-) -> None:
-    """Audit anyone's allocation against a model."""
+@model_command
+@click.argument("allocation", type=FILE)
+@json_flag
+def verify(session: Session, allocation: Path, as_json: bool) -> None:
+    """Audit anyone's allocation: a result's JSON, or a table of agent, resource."""
     model = session.load()
-    session.finish(model, model.verify(Path(allocation), **session.limits(model)), as_json)
+    session.finish(model, model.verify(allocation, **session.limits(model)), as_json)

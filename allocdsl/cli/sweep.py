@@ -7,34 +7,35 @@ import os
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-import typer
+import click
 
 from allocdsl.cli import BAD_INPUT, INTERRUPTED, OUR_BUG
-from allocdsl.cli.session import AsJson, Outputs, Session, with_model
+from allocdsl.cli.session import FILE, Session, json_flag, model_command, output_flag
 from allocdsl.errors import AllocError, ConfigError, Diagnostic, Place
 
 if TYPE_CHECKING:
     from allocdsl.api import Model
 
-Seeds = Annotated[int, typer.Option(metavar="N", help="Solve each scenario with N seeds, from --seed up.")]
-Jobs = Annotated[int, typer.Option(metavar="N", help="Solve in N local processes.")]
-Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Solve on the Dask cluster at this address.")]
-Resume = Annotated[Path | None, typer.Option(metavar="FILE", help="Keep finished scenarios here, and reuse them.")]
-Chances = Annotated[Path | None, typer.Option(metavar="FILE", help="Write each agent's chances to a .csv file.")]
 
-
-@with_model
+@model_command
+@click.option("--seeds", default=1, metavar="N", help="Solve each scenario with N seeds, from --seed up.")
+@click.option("--jobs", default=1, metavar="N", help="Solve in N local processes.")
+@click.option("--scheduler", metavar="ADDRESS", help="Solve on the Dask cluster at this address.")
+@click.option("--resume", type=FILE, metavar="FILE", help="Keep finished scenarios here, and reuse them.")
+@click.option("--chances", type=FILE, metavar="FILE", help="Write each agent's chances to a .csv file.")
+@json_flag
+@output_flag
 def sweep(
     session: Session,
-    seeds: Seeds = 1,
-    jobs: Jobs = 1,
-    scheduler: Scheduler = None,
-    resume: Resume = None,
-    chances: Chances = None,
-    as_json: AsJson = False,
-    outputs: Outputs = None,
+    seeds: int,
+    jobs: int,
+    scheduler: str | None,
+    resume: Path | None,
+    chances: Path | None,
+    as_json: bool,
+    outputs: tuple[Path, ...],
 ) -> None:
     """Solve for every combination of --set NAME=a,b,c, --method a,b and --seeds N."""
     from allocdsl.report.document import to_json
@@ -46,8 +47,8 @@ def sweep(
         raise ConfigError("chances are counted over seeds", hint="add --seeds 1000")
     model = _load(session, params)
     session.check_outputs(model, outputs, output.FORMATS)
-    session.check_outputs(model, [chances] if chances else None, output.CHANCE_FORMATS)
-    files = [path for path in (*(outputs or ()), chances, resume) if path]
+    session.check_outputs(model, [chances] if chances else [], output.CHANCE_FORMATS)
+    files = [path for path in (*outputs, chances, resume) if path]
     if twice := next((path for path in files if [each.resolve() for each in files].count(path.resolve()) > 1), None):
         raise ConfigError("this file is named twice", Place(str(twice)), "give each output its own file")
     journal = resume or _own_journal(model, [params, methods, seeds], outputs[0].parent if outputs else Path())
@@ -65,11 +66,11 @@ def sweep(
     except KeyboardInterrupt:
         hint = f"run the same command to go on from {journal}" if journal else "--resume FILE keeps the work done"
         session.tell("note", [Diagnostic("the sweep was interrupted", hint=hint)])
-        raise typer.Exit(INTERRUPTED) from None
+        raise SystemExit(INTERRUPTED) from None
     if done.resumed:
         session.tell("note", [Diagnostic(f"{done.resumed:,} of {len(done.rows):,} scenarios came from {journal}")])
     try:
-        for path in outputs or ():
+        for path in outputs:
             done.write(path)
         if chances:
             done.write_chances(chances)
@@ -79,8 +80,8 @@ def sweep(
     if journal and not resume and not any(error.startswith(scenarios.LOST) for error in errors):
         journal.unlink(missing_ok=True)
     if any(error.startswith(scenarios.BUG) for error in errors):
-        raise typer.Exit(OUR_BUG)
-    raise typer.Exit(BAD_INPUT if len(errors) == len(done.rows) else 0)
+        raise SystemExit(OUR_BUG)
+    raise SystemExit(BAD_INPUT if len(errors) == len(done.rows) else 0)
 
 
 def _values(text: str, flag: str) -> list[str]:

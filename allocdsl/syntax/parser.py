@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -62,6 +63,8 @@ def lark_parser() -> Lark:
     # Building the tables takes longer than solving a small model. They are kept beside our bytecode, where only
     # someone who could change our code can write; Lark's default is the shared temporary folder.
     folder = Path(__file__).parent / "__pycache__"
+    with suppress(OSError):
+        folder.mkdir(exist_ok=True)
     kept = str(folder / f"alloc.{sys.implementation.cache_tag}.lark") if folder.is_dir() else False
     grammar = grammar_path().read_text(encoding="utf-8")
     return Lark(grammar, parser="lalr", propagate_positions=True, postlex=_WholeWords(), cache=kept)

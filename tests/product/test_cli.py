@@ -223,7 +223,7 @@ def test_listings(cli):
 
 @pytest.mark.parametrize("name", templates())
 def test_each_template_solves_and_init_overwrites_nothing(cli, tmp_path, name):
-    assert name in init.__annotations__["template"]
+    assert name in init.help
     assert cli("init", name, tmp_path / "new").status == 0
     for path in (tmp_path / "new").glob("*.alloc"):
         assert "made up" in path.read_text().replace("made-up", "made up").lower()
