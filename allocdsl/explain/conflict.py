@@ -22,7 +22,7 @@ _FRACTIONS = Rule("allow fractions", Place("<repair>"))
 @dataclass(frozen=True, eq=False)
 class Conflict:
     rules: tuple[Rule, ...]  # no allocation meets them all
-    minimal: bool  # proven: without any one of them, the others can be met
+    minimal: bool  # proven: without any one of them, the others can be met (or lose their meaning)
     story: str
     repairs: tuple[Repair, ...] = ()  # alternatives: each alone makes the whole model feasible
     agents: tuple[str, ...] = ()  # whom the story is about
@@ -121,7 +121,7 @@ def _minimal(problem: Problem, suspects: Iterable[Constraint], trials: Trials) -
             kept, key=lambda each: (not reads_quotas(each), _first_to_change(each)[0] > 0, -each.rule.line)
         ):
             rest = [each for each in kept if each is not rule]
-            if not rest:
+            if not rest or _defines_reserves(problem, rule, rest):
                 continue
             trial = trials.decide(with_constraints(problem, rest))
             if trial.feasible is False:
@@ -130,6 +130,14 @@ def _minimal(problem: Problem, suspects: Iterable[Constraint], trials: Trials) -
                 excuse = excuse or f"{trial.excuse} on trying without {phrases.cite(rule.rule)}"
         if len(kept) == size or not (read or excuse):
             return kept, excuse
+
+
+def _defines_reserves(problem: Problem, rule: Constraint, rest: list[Constraint]) -> bool:
+    """Whether `require satisfactory`, which is about one unit for each agent, would have no meaning without it."""
+    if not isinstance(rule, Quota) or problem.axiom("satisfactory") not in rest:
+        return False
+    most = with_constraints(problem, rest).member_bounds("agent")[1]
+    return bool(np.any(np.minimum(most, problem.agent_pairs.sizes) >= 2))
 
 
 def _only_whole_numbers(core: Problem, trials: Trials) -> bool:

@@ -47,6 +47,14 @@ def reads_quotas(constraint: Constraint) -> bool:
     )
 
 
+def is_read(problem: Problem, constraint: Constraint, end: str = "upper") -> bool:
+    """Whether the meaning of some requirement depends on that bound of this rule."""
+    if not isinstance(constraint, Quota):
+        return False
+    by_priority = {problem.axiom("stable"), problem.axiom("satisfactory")}
+    return any(reads_quotas(each) and (end == "upper" or each not in by_priority) for each in problem.requirements)
+
+
 def with_constraints(problem: Problem, kept: Iterable[Constraint]) -> Problem:
     """The problem with these rules in place of its hard ones."""
     kept = list(kept)

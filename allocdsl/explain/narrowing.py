@@ -11,12 +11,11 @@ import numpy as np
 from allocdsl.audit.words import measured, number
 from allocdsl.explain import phrases
 from allocdsl.explain.changes import Bounded, End, binding_rows, bound, is_percent, unbounded, with_bound
-from allocdsl.explain.edits import Constraint, constraints, only_sets, reads_quotas, swap
-from allocdsl.explain.trials import Trials, shrink
+from allocdsl.explain.edits import Constraint, constraints, is_read, only_sets, swap
+from allocdsl.explain.trials import LARGE, Trials, shrink
 from allocdsl.ir import Axiom, Ints, Problem, Quota, Selection, SideName, Signature, Threshold, Together
 
 _MOST_TESTS = 40  # for each bound of each rule
-_LARGE = 20_000  # pairs, beyond which the tests are fewer in proportion
 _MOST_CLAUSES = 3
 _AXIOMS = {
     "stable": "no agent and resource may both prefer each other to what they have",
@@ -39,15 +38,16 @@ class Story:
 
 def narrow(problem: Problem, trials: Trials) -> Problem:
     """The infeasible problem with as many of its rows let go as can be, and still proven infeasible."""
-    tests = max(2, min(_MOST_TESTS, _MOST_TESTS * _LARGE // max(problem.pair_count, 1)))
-    read = any(map(reads_quotas, problem.requirements))
+    tests = max(2, min(_MOST_TESTS, _MOST_TESTS * LARGE // max(problem.pair_count, 1)))
     for rule in sorted(constraints(problem), key=lambda each: (isinstance(each, Quota) and each.plain, _size(each))):
         if isinstance(rule, Together):
             sets = np.flatnonzero(rule.sets.members.sizes > 1).tolist()
             kept = shrink(sets, partial(_sets_suffice, problem, rule, trials), tests)
             problem = swap(problem, rule, replace(rule, sets=only_sets(rule.sets, np.array(kept, dtype=np.int64))))
-        elif isinstance(rule, Threshold) or (isinstance(rule, Quota) and not read):
+        elif isinstance(rule, Threshold | Quota):
             for end in ("upper", "lower"):
+                if is_read(problem, rule, end):
+                    continue
                 rows = binding_rows(rule, end).tolist()
                 suffice = partial(_rows_suffice, problem, rule, end, trials)
                 other_end = len(binding_rows(rule, "lower" if end == "upper" else "upper"))
@@ -143,6 +143,8 @@ def _quota_clause(problem: Problem, quota: Quota) -> str:
     alike = defaultdict(list)
     for row in phrases.in_order(problem, quota, _rows(quota)).tolist():
         source = "" if quota.second is None else f" from {quota.second.label(row % quota.width)}"
+        if source and not quota.rows.sizes[row]:
+            source += ", though no such pair is allowed"
         alike[_wanted(quota, row) + source].append(quota.first.label(row // quota.width))
     verb = "get" if quota.first.side == "agent" else "take"
     tail = " by weight" * (quota.weight is not None) + ", or none" * quota.or_none

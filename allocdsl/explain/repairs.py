@@ -27,8 +27,8 @@ from allocdsl.explain.changes import (
     widened,
     with_bound,
 )
-from allocdsl.explain.edits import Constraint, constraints, only_sets, reads_quotas, swap, with_constraints
-from allocdsl.explain.trials import Trials, shrink
+from allocdsl.explain.edits import Constraint, constraints, is_read, only_sets, reads_quotas, swap, with_constraints
+from allocdsl.explain.trials import LARGE, Trials, shrink
 from allocdsl.ir import Allocation, Axiom, AxiomName, Problem, Quota, Threshold, Together, ViolationGoal
 
 _WEAKER: dict[AxiomName, tuple[AxiomName, ...]] = {
@@ -89,7 +89,7 @@ def changes_to(problem: Problem, constraint: Constraint, trials: Trials, leads: 
     if (quick := quick_change(problem, constraint, leads, trials)) is not None:
         return [quick]
     droppable = trials.decide(swap(problem, constraint)).feasible
-    if droppable is False and not _is_read(problem, constraint):
+    if droppable is False and not is_read(problem, constraint):
         return []
     found: list[Change] = []
     if isinstance(constraint, Quota | Threshold):
@@ -140,13 +140,9 @@ def more_seats(problem: Problem, rules_only: Problem, trials: Trials) -> list[Re
     return [Repair(text, trials.decide(limited(rules_only, seats - 1)).feasible is False, (), limited(problem, seats))]
 
 
-def _is_read(problem: Problem, constraint: Constraint) -> bool:
-    return isinstance(constraint, Quota) and any(map(reads_quotas, problem.requirements))
-
-
 def _moving_bounds(problem: Problem, old: Bounded, ends: list[End], trials: Trials) -> Iterator[Change]:
     def by_rows(end: End) -> bool:
-        return not ((isinstance(old, Quota) and old.or_none) or is_percent(old, end) or _is_read(problem, old))
+        return not ((isinstance(old, Quota) and old.or_none) or is_percent(old, end) or is_read(problem, old, end))
 
     found = False
     for end in ends:
@@ -169,7 +165,12 @@ def _least_violation(problem: Problem, old: Quota, ends: list[End], trials: Tria
         hard, soft = (unbounded(hard, end), soft) if end in ends else (hard, unbounded(soft, end))
     assert isinstance(soft, Quota)
     relaxed = swap(problem, old, hard)
-    trial = trials.solve(replace(relaxed, quotas=(*relaxed.quotas, soft), goals=(ViolationGoal(old.rule, soft),)))
+    trial = replace(trials.decide(relaxed), optimal=False)
+    if trial.feasible is not False and (
+        problem.pair_count <= LARGE or not any(map(reads_quotas, problem.requirements))
+    ):
+        least = trials.solve(replace(relaxed, quotas=(*relaxed.quotas, soft), goals=(ViolationGoal(old.rule, soft),)))
+        trial = least if least.feasible else trial
     if trial.allocation is None:
         return None
     new: Bounded = old
@@ -183,7 +184,7 @@ def _least_violation(problem: Problem, old: Quota, ends: list[End], trials: Tria
 
 def _least_shift(problem: Problem, old: Bounded, end: End, trials: Trials) -> Change | None:
     """Move that bound by the same amount in every row, as little as bisection finds."""
-    read = _is_read(problem, old)
+    read = is_read(problem, old, end)
     if not read and not trials.decide(swap(problem, old, unbounded(old, end))).feasible:
         return None
     step, proven = grain(old, end), not read

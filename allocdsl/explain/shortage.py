@@ -180,9 +180,10 @@ class Cut:
         names = phrases.joined(phrases.names(self.problem.side(other), partners), "or")
         total, many = float(self.giving[0].amounts.sum()), len(partners) > 1
         ending = " between them" * many + phrases.lines([self.giving[0].count.source.rule])
+        can = f"{barred} can only".lstrip()
         if side == "agent":
-            return f"can only go to {names}{barred}, which {'have' if many else 'has'} {counted(total, 'seat')}{ending}"
-        return f"can only take {names}{barred}, who may get {counted(total, 'place')}{ending}"
+            return f"{can} go to {names}, which {'have' if many else 'has'} {counted(total, 'seat')}{ending}"
+        return f"{can} take {names}, who may get {counted(total, 'place')}{ending}"
 
     def _who(self, rows: Rows) -> tuple[str, str]:
         """The rows' names; and if they all count pairs with one set, " from" that set."""

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any, Literal
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from allocdsl.audit.words import counted
-from allocdsl.ir import Allocation, Ints, Problem
+from allocdsl.audit.words import counted, number
+from allocdsl.ir import Allocation, Ints, Problem, Quota
+
+_NOISE = 1e-9
+Kind: TypeAlias = Literal["below", "drawn", "tied", "closed"]
 
 
 @dataclass(frozen=True)
@@ -19,42 +23,80 @@ class Standing:
     """
 
     resource: str
-    kind: Literal["below", "drawn", "tied", "closed"]
+    limit: str  # what is full: the resource, or a row of another quota, such as "north from low_income"
+    line: int
+    kind: Kind
     priority: int
     cutoff: int | None  # the worst priority that got in
     taken: int
+    keys: Mapping[str, float | str]  # what her priority rests on
+    cutoff_keys: Mapping[str, float | str]
 
     def to_dict(self) -> dict[str, Any]:
-        return {"resource": self.resource, "kind": self.kind, "priority": self.priority, "cutoff": self.cutoff}
+        return asdict(self)
 
     def sentence(self, agent: str) -> str:
         if self.kind == "closed":
-            return f"{self.resource} has no seats."
-        full = f"{self.resource} is full ({counted(self.taken, 'seat')}) with its cut-off at priority {self.cutoff:,}"
+            return f"{self.limit} has no seats (line {self.line})."
+        cutoff, own = (
+            f"priority {self.cutoff:,}{_shown(self.cutoff_keys)}",
+            f"priority {self.priority:,}{_shown(self.keys)}",
+        )
+        full = f"{self.limit} is full ({counted(self.taken, 'seat')}, line {self.line}) with its cut-off at {cutoff}"
         if self.kind == "tied":
             return f"{full}, which is also the priority of {agent}."
         drawn = ", level with the last one admitted but for the lottery" if self.kind == "drawn" else ""
-        return f"{full}; {agent} has priority {self.priority:,}{drawn}."
+        return f"{full}; {agent} has {own}{drawn}."
 
 
 def standings(problem: Problem, allocation: Allocation, pairs: Ints) -> list[Standing] | None:
-    """One for each of these pairs; None unless every one's resource is full, of agents who do not come after her."""
+    """One for each of these pairs; None unless each lies under a limit that is full of agents not behind her."""
     if problem.priority is None or not (problem.axiom("stable") or problem.axiom("satisfactory")):
         return None
-    capacity, source = problem.member_bounds("resource")[1], problem.priority_source
+    limits = [quota for quota in problem.quotas if quota.is_capacity]
+    if problem.axiom("stable"):
+        limits += [quota for quota in problem.quotas if _fills_by_priority(quota) and not quota.is_capacity]
     found = []
     for pair in pairs.tolist():
-        resource, priority = int(problem.pair_resource[pair]), int(problem.priority[pair])
-        rivals = problem.resource_pairs[resource]
-        admitted = allocation.share[rivals] > 0
-        taken, name = round(allocation.share[rivals].sum()), problem.resources.names[resource]
-        cutoff = int(problem.priority[rivals[admitted]].max(initial=0))
-        if cutoff > priority or (taken + 1 <= capacity[resource] and problem.allow.transfers is None):
+        under = (_standing(problem, allocation, pair, quota, row) for quota in limits for row in _rows(quota, pair))
+        if (standing := next(filter(None, under), None)) is None:
             return None
-        kind: Literal["below", "drawn", "tied", "closed"] = "tied" if cutoff == priority else "below"
-        if not cutoff:
-            kind = "closed"
-        elif kind == "below" and source is not None and (level := source.before_lottery(resource)) is not None:
-            kind = "drawn" if level[np.searchsorted(rivals, pair)] == level[admitted].max() else "below"
-        found.append(Standing(name, kind, priority, cutoff or None, taken))
+        found.append(standing)
     return found
+
+
+def _fills_by_priority(quota: Quota) -> bool:
+    own = any(sets is not None and sets.side == "agent" and sets.singles for sets in (quota.first, quota.second))
+    return quota.weight is None and not (own or quota.soft or quota.upper_percent)
+
+
+def _rows(quota: Quota, pair: int) -> list[int]:
+    return (np.searchsorted(quota.rows.start, np.flatnonzero(quota.rows.index == pair), side="right") - 1).tolist()
+
+
+def _standing(problem: Problem, allocation: Allocation, pair: int, quota: Quota, row: int) -> Standing | None:
+    assert problem.priority is not None
+    source, resource, rivals = problem.priority_source, int(problem.pair_resource[pair]), quota.rows[row]
+    admitted = rivals[allocation.share[rivals] > 0]
+    taken, name = round(allocation.share[admitted].sum()), problem.resources.names[resource]
+    if taken + 1 <= quota.upper[row] + _NOISE and problem.allow.transfers is None:
+        return None
+    local = bool(np.all(problem.pair_resource[rivals] == resource))
+    level = problem.priority if local or source is None else source.standing()
+    own, limit = int(level[pair]), quota.label(row)
+    if not len(admitted):
+        return Standing(name, limit, quota.rule.line, "closed", own, None, 0, {}, {})
+    last = int(admitted[level[admitted].argmax()])
+    if level[last] > own:
+        return None
+    kind: Kind = "tied" if level[last] == own else "below"
+    if kind == "below" and local and source is not None and (undrawn := source.before_lottery(resource)) is not None:
+        hers, theirs = undrawn[np.searchsorted(problem.resource_pairs[resource], [pair, last])]
+        kind = "drawn" if hers == theirs else kind
+    keys = [{} if source is None else source.keys(each) for each in (pair, last)]
+    return Standing(name, limit, quota.rule.line, kind, own, int(level[last]), taken, *keys)
+
+
+def _shown(keys: Mapping[str, float | str]) -> str:
+    parts = [f"{key} {value if isinstance(value, str) else number(value)}" for key, value in keys.items()]
+    return f" ({', '.join(parts)})" if parts and list(keys) != ["rank"] else ""

@@ -15,6 +15,7 @@ from allocdsl.run import Run
 
 Item = TypeVar("Item")
 _SHARE_OF_TIME = 1 / 3  # of what remains, so that one hard trial leaves time for the others
+LARGE = 20_000  # pairs, beyond which trials are rationed
 _REMEMBERED = 6
 
 

@@ -79,12 +79,15 @@ def _empty_groups(compiled: Compiled) -> Iterator[Diagnostic]:
     for group in compiled.problem.groups:
         hint = "check the spelling of the values that it looks for"
         if not len(group):
-            yield Diagnostic(f'the family "{group.family}" has no groups', hint="its column is blank in every row")
+            yield Diagnostic(
+                f'the family "{group.family}" has no groups', group.place, "its column is blank in every row"
+            )
         elif len(empty := np.flatnonzero(group.members.sizes == 0)):
             names = phrases.joined([f'"{group.label(each)}"' for each in empty.tolist()])
             yield Diagnostic(
                 f"the group{' ' if len(empty) == 1 else 's '}{names} {'is' if len(empty) == 1 else 'are'} empty",
-                hint=hint,
+                group.place,
+                hint,
             )
 
 

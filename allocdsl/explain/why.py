@@ -164,7 +164,11 @@ def _impossible(problem: Problem, run: Run, answer: Why, question: Rule) -> Why:
     certain = " for certain" if problem.allow.fractions is not None else ""
     because = f", because of {phrases.joined([phrases.cite(rule) for rule in rules])}" if rules else ""
     text = f"No allocation could give {answer.agent} {_either(answer)}{certain}{because}."
-    return _saying(replace(answer, verdict="impossible", rules=rules, proven=conflict.minimal), text, conflict.story)
+    return _saying(
+        replace(answer, verdict="impossible", rules=rules, proven=conflict.minimal),
+        text,
+        "" if answer.verdict == "cutoff" else conflict.story,
+    )
 
 
 def _possible(problem: Problem, answer: Why, result: Allocation, trial: Trial, optimal: bool) -> Why:

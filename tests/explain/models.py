@@ -1,5 +1,6 @@
 """Small random models, as text, of every family."""
 
+import numpy as np
 from hypothesis import strategies as st
 
 AGENTS, RESOURCES = ["ann", "bob", "cy", "dee"], ["north", "east", "west"]
@@ -63,3 +64,9 @@ def models(draw, most_side_rules=2, families=("places", "places", "courses", "st
     extra = [rule for rule in SIDE_RULES if family in ("places", "courses") or rule.startswith("require")]
     lines += draw(st.lists(st.sampled_from(extra), max_size=most_side_rules, unique=True))
     return "\n".join([*lines, draw(st.sampled_from(GOALS))])
+
+
+def undefined(problem):
+    """Whether it has `require satisfactory` although some agent may get two units."""
+    most = np.minimum(problem.member_bounds("agent")[1], problem.agent_pairs.sizes)
+    return problem.axiom("satisfactory") is not None and bool(np.any(most >= 2))
