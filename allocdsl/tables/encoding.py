@@ -17,9 +17,10 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SAMPLE = 1 << 16
-# The accented letters of each language that Windows-1252 serves. A word that mixes two is in some other code page.
-_ALPHABETS = ("àâæçéèêëîïôœùûüÿ", "äöüßé", "áéíóúüñºª", "áâãàçéêíóôõúºª", "àèéìòù", "åäöé", "æøåé", "àçèéíïòóú")
+# A Western word keeps to one of these. One that mixes them, as "Dvoøák" does, was saved in some other code page.
+_ALPHABETS = ("àáâãäçèéêëìíîïñòóôõöùúûüÿœßšžºª", "æøåäöé")
 _PUNCTUATION = "\xa0‘’“”„–—…€£§°«»·•×©®™´"
+_CODE_PAGES = (*(f"cp125{last}" for last in range(8)), "cp850", "mac_roman", "cp932", "gb18030", "big5", "cp949")
 _UTF8_LETTER = re.compile(rb"[\xc3-\xc5][\x80-\xbf]|\xe2\x80[\x80-\xbf]")
 
 
@@ -73,13 +74,24 @@ def _legacy(data: bytes, place: Place, notes: list[Diagnostic], fix: str) -> str
         hint = fix or 'if that is wrong, name the code page, as in: encoding "cp1250"'
         notes.append(Diagnostic(f"{place.file} is not UTF-8, and is read as Windows-1252{sample}", place, hint))
         return text
+    if _UTF8_LETTER.search(data) and data.decode("utf-8", "replace").count("\ufffd") * 2 < len(words) + 2:
+        raise DataError(
+            "this line is not UTF-8, though other text in the file is", place, "retype its accented letters"
+        )
+    raise DataError("this is not UTF-8 text, and its code page cannot be told for certain", place, fix or _guess(data))
+
+
+def _guess(data: bytes) -> str:
+    """A hint that shows what the likeliest code page gives, so that a person can judge it."""
     from charset_normalizer import from_bytes
 
-    start = max(0, next(re.finditer(rb"[\x80-\xff]", data)).start() - 100)
-    pages = ["cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp850", "mac_roman"]
-    best = from_bytes(data[start : start + _SAMPLE], cp_isolation=[*pages, "cp932", "gb18030", "big5", "cp949"]).best()
-    hint = fix or f'save it as UTF-8, or name its code page, perhaps: encoding "{best.encoding if best else "cp1252"}"'
-    raise DataError("this is not UTF-8 text, and its code page cannot be told for certain", place, hint)
+    start = data.rfind(b"\n", 0, next(re.finditer(rb"[\x80-\xff]", data)).start()) + 1
+    sample = data[start : start + _SAMPLE]
+    sample = sample[: sample.rfind(b"\n") + 1] or sample
+    best = from_bytes(sample, cp_isolation=list(_CODE_PAGES)).best()
+    page = best.encoding if best else "cp1252"
+    line = quoted(sample.decode(page, "replace").partition("\n")[0].strip())
+    return f'save it as UTF-8, or name its code page; for example, encoding "{page}" reads this line as {line}'
 
 
 def _western(word: str) -> bool:

@@ -67,7 +67,7 @@ def assemble(grid: Grid, head: Head, columns: Sequence[Column], lines: Any, form
     style = Style(Marks(form.decimal, grid.separator, seen), form.dates)
     titles, columns = [head.titles[at] for at in kept], [columns[at] for at in kept]
     return Table(
-        grid.origin, titles, columns, grid.locator, lines, head.line, kept, style, form.header is None, head.notes
+        grid.origin, titles, columns, grid.locator, lines, head.line, kept, style, form.header is None, notes=head.notes
     )
 
 
@@ -91,7 +91,12 @@ def find_head(grid: Grid, form: Format) -> Head:
         title = quoted(next(filter(None, rows[0])))
         message = f"line {line} of {grid.origin} is read as its header, and {title} above it as a title"
         notes.append(Diagnostic(message, Place(grid.origin, line), "if that is wrong, name the line, as in: header 1"))
-    return Head(rows[skipped], line, first[skipped] + 1, notes)
+    last = skipped
+    if len(rows) > skipped + 2 and rows[skipped + 2][0].startswith('{"ImportId"'):
+        last += 2
+        message = f"the two rows that Qualtrics puts below the header of {grid.origin} are left out"
+        notes.append(Diagnostic(message, Place(grid.origin, line + 1)))
+    return Head(rows[skipped], line, first[last] + 1, notes)
 
 
 def short_rows_note(origin: str, count: int, line: int) -> Diagnostic:
@@ -113,7 +118,7 @@ def _title_rows(rows: list[list[str]], lines: list[int]) -> int:
         typed = any(_heads_numbers(rows[at:], column) for column in header[:200])
         if widest == 1:
             padded = len(rows[0]) == len(rows[at])
-            evident = apart or typed or padded or all(row[0].startswith("#") for row in rows[:at])
+            evident = apart or typed or padded or all(row[0].startswith(("#", "```")) for row in rows[:at])
             evident = evident or not rows[at][0]  # the empty corner of a matrix
         else:
             evident = unbroken and (apart or typed) and not any(is_number(rows[at][column]) for column in header)

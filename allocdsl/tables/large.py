@@ -20,7 +20,7 @@ _CHUNK = 1 << 22
 
 
 def read_large(data: bytes, top: Grid, form: Format) -> Table | None:
-    """`top` holds the first rows. None if quotes, row lengths or the last row are irregular, which the other reader judges."""
+    """`top` holds the first rows. None if anything is irregular, which the other reader then judges."""
     head = find_head(top, form)
     if head.body >= len(top.rows) or top.separator == " ":
         return None

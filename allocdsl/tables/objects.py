@@ -149,7 +149,9 @@ def _sequence(items: list[Any], origin: str, options: Options) -> Table | Listin
         items = [_record(item) for item in items]
     if all(isinstance(item, Mapping) for item in items):
         options.refuse(("header",), "a list of records")
-        return table_of(origin, *_records(items, origin))
+        table = table_of(origin, *_records(items, origin))
+        table.unordered = table.titles == sorted(table.titles) or len({next(iter(item), None) for item in items}) > 1
+        return table
     if not any(map(_is_list, items)):
         options.refuse(("header",), "a list of names")
         return table_of(origin, ["name"], [items])
@@ -164,11 +166,8 @@ def _sequence(items: list[Any], origin: str, options: Options) -> Table | Listin
         if isinstance(column, ArrayColumn):
             return read_array(column.values.reshape(len(items), -1), origin, options)
     if header is None:
-        header = int(
-            options.use == "matrix"
-            or (bool(options.columns or options.choices or options.key) and _all_text(items[0]))
-            or _is_header(items)
-        )
+        by_title = any(name.quoted for name in (*options.columns, *options.choices, *options.key))
+        header = int(options.use == "matrix" or by_title or _is_header(items))
     if header > len(items):
         raise DataError(f"{origin} has no row {header}, where `header` points", Place(origin))
     titles = items[header - 1] if header else [""] * len(items[0])
@@ -196,11 +195,10 @@ def _mapping(mapping: Mapping[Any, Any], origin: str, options: Options) -> Table
         return _sequence([], origin, options)
     if all(isinstance(key, tuple) and len(key) == 2 for key in keys):
         firsts, seconds = zip(*keys, strict=True)
-        return (
-            _listing(origin, firsts, range(len(keys)), seconds, values)
-            if use == "matrix"
-            else table_of(origin, ["", "", "value"], [firsts, seconds, values])
-        )
+        if use != "matrix":
+            return table_of(origin, ["", "", "value"], [firsts, seconds, values])
+        rows = {name: row for row, name in enumerate(dict.fromkeys(firsts))}
+        return _listing(origin, list(rows), [rows[name] for name in firsts], seconds, values)
     if all(map(_is_list, values)) and _are_columns(keys, values, options):
         return table_of(origin, keys, values)
     if use in ("members", "choices"):

@@ -30,7 +30,7 @@ class Options(NamedTuple):
     use: Use
     format: Format
     words: Mapping[str, Name]  # each option given, for its place
-    key: Name | None = None
+    key: tuple[Name, ...] = ()
     columns: tuple[Name, ...] = ()
     choices: tuple[Name, ...] = ()
     transposed: bool = False
@@ -120,7 +120,7 @@ def _dates(order: Name, first_year: Name | None = None) -> tuple[str, int | None
 
 _READERS: dict[str, tuple[Callable[..., Any], str]] = {
     "sheet": (lambda name: name.text, 'sheet "Students"'),
-    "key": (lambda name: name, 'key "Username"'),
+    "key": (lambda first, *rest: (first, *rest), 'key "Username"'),
     "columns": (lambda first, *rest: (first, *rest), 'columns "Student", "School", "Score"'),
     "choices": (lambda first, *rest: (first, *rest), 'choices "First", "Second"'),
     "transposed": (lambda: True, "transposed"),

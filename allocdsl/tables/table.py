@@ -54,6 +54,7 @@ class Table:
     positions: Sequence[int] = ()  # of each column as saved, if empty ones were dropped
     style: Style = field(default_factory=Style)
     header_guessed: bool = False  # nothing but its position says that the header is one
+    unordered: bool = False  # records whose keys come in no order that someone chose
     notes: list[Diagnostic] = field(default_factory=list)
     _stacks: dict[tuple[int, ...], Column] = field(default_factory=dict)
 

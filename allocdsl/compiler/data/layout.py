@@ -3,33 +3,74 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from allocdsl import limits
 from allocdsl.compiler.data.faults import add_note, each_fault
 from allocdsl.errors import DataError, Diagnostic, ModelError, Place
-from allocdsl.tables.column import ArrayColumn
+from allocdsl.tables.column import ArrayColumn, TextColumn
 from allocdsl.tables.numbers import is_number
 from allocdsl.tables.options import Options
 from allocdsl.tables.table import Field, Listing, Table
-from allocdsl.tables.text import fold_column, quoted
+from allocdsl.tables.text import fold_column, quoted, truth_number
 
 _VALUE_TITLES = {"utility": ("utility", "value"), "preferences": ("rank",), "priorities": ("rank", "priority")}
+_NAME_TITLES = ("name", "id", "agent", "resource")
+_TIME_TITLES = ("timestamp", "start_time", "startdate", "submitted_on", "zeitstempel", "horodateur", "marca_temporal")
 _NO_HEADER = "add a header line, or say that there is none: header none. If it is the header, add: header {}"
 
 
+def with_joined_key(table: Table, options: Options) -> Table:
+    """With several columns after `key`, the table with a last column that joins them, as in "101-02"."""
+    if len(options.key) < 2:
+        return table
+    parts = table.find_all(options.key)
+    check_names(table, parts)
+    names = TextColumn(["-".join(table.columns[part].text(row) for part in parts) for row in range(len(table))])
+    positions = table.positions or range(len(table.columns))
+    return replace(
+        table,
+        titles=[*table.titles, "-".join(table.titles[part] for part in parts)],
+        columns=[*table.columns, names],
+        positions=[*positions, positions[parts[0]]],
+    )
+
+
 def named_columns(table: Table, options: Options) -> tuple[int, list[int]]:
-    """The column of names, and the others that are to be read."""
+    """The column of names, and the others that are to be read. The table has been through `with_joined_key`."""
     if not table.columns:
         raise DataError(f"{table.origin} has no columns", Place(table.origin), "the first column holds the names")
     chosen = table.find_all(options.columns) or list(range(len(table.columns)))
-    key = table.find(options.key) if options.key else chosen[0]
-    if not options.key and not options.columns and len(chosen) > 1 and _counts_rows(table) and options.use != "matrix":
-        hint = f"say which column holds the names: key {quoted(table.titles[1])}, or key 1 for these numbers"
-        raise DataError(f"the first column of {table.origin} only numbers its rows", table.place(0, -1), hint)
+    parts = table.find_all(options.key)
+    key = len(table.columns) - 1 if len(parts) > 1 else (parts or chosen)[0]
+    if options.use == "matrix":
+        chosen = [column for column in chosen if column not in parts]
+    if not options.key and not options.columns and len(chosen) > 1 and options.use != "matrix":
+        _check_first_holds_names(table, options)
     check_names(table, [key])
     return key, [column for column in chosen if column != key]
+
+
+def _check_first_holds_names(table: Table, options: Options) -> None:
+    first = fold_column(table.titles[0])
+    better = next((table.index[word][0] for word in _NAME_TITLES if word in table.index), None)
+    cells = [table.columns[0].text(row) for row in range(min(len(table), 20))]
+    if _counts_rows(table):
+        why = "only numbers its rows"
+    elif options.use == "choices" and first in _TIME_TITLES:
+        why = "says when each answer came"
+    elif first in _NAME_TITLES or better is None:
+        return
+    elif table.unordered:
+        why = "is first only by the order of the keys"
+    elif cells and all(cell.isalpha() and truth_number(cell) is not None for cell in cells):
+        why = "holds yes and no"
+    else:
+        return
+    hint = f"say which column holds the names, as in: key {quoted(table.titles[better or 1])}; for the first, key 1"
+    raise DataError(f"the first column of {table.origin} {why}", table.place(0, -1), hint)
 
 
 def check_names(table: Table, columns: Sequence[int]) -> None:
@@ -87,8 +128,13 @@ def pair_columns(
             hint += "; for a column per choice, list them after `choices`" if single and role != "utility" else ""
             message = f"{table.origin} should have the columns {wanted}, and has {len(chosen)}"
             raise DataError(message, table.place(0, -1) if chosen else Place(table.origin), hint)
+        if early := [each for each in chosen[:2] if fold_column(table.titles[each]) in _VALUE_TITLES.get(role, ())]:
+            message = f"the column {quoted(table.titles[early[0]])} stands where names are expected"
+            raise DataError(message, table.place(early[0], -1), f"list the columns after `columns`, as: {wanted}")
         check_header(table, chosen)
-    if table.header_guessed and any(table.titles[each] in table.columns[each].coded[1] for each in chosen[:2]):
+    titled = [each for each in chosen[:2] if fold_column(table.titles[each]) not in nouns]
+    doubtful = table.header_guessed and not single and not options.columns and len(titled) == 2
+    if doubtful and any(table.titles[each] in table.columns[each].coded[1] for each in titled):
         check_names(table, chosen[:1])
         raise _no_header(table)
     return chosen[0], chosen[1], chosen[2:]

@@ -11,7 +11,7 @@ import numpy as np
 from allocdsl.compiler.data.attribute import Ambiguous, Lined, add_column
 from allocdsl.compiler.data.bound import Attribute
 from allocdsl.compiler.data.faults import add_note
-from allocdsl.compiler.data.layout import check_header, named_columns
+from allocdsl.compiler.data.layout import check_header, named_columns, with_joined_key
 from allocdsl.compiler.data.names import Names, folded_index
 from allocdsl.compiler.data.repeats import one_each
 from allocdsl.errors import Diagnostic, ModelError, Place
@@ -42,6 +42,7 @@ def read_members(
     options = read_options(source, "members", params)
     table = loader.read(source, options, notes)
     assert isinstance(table, Table)
+    table = with_joined_key(table, options)
     key, others = named_columns(table, options)
     if not options.key and not options.columns:
         check_header(table, [key, *others])

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import repeat
 
@@ -15,7 +16,7 @@ from allocdsl.compiler.tickets import lottery_order, tickets
 from allocdsl.errors import DataError, Diagnostic, Place, did_you_mean, some
 from allocdsl.ir import Bools, Ints, Side, SideName
 from allocdsl.tables.table import Field
-from allocdsl.tables.text import counted, fold_name, quoted
+from allocdsl.tables.text import counted, fold_name, fold_text, quoted
 
 _AMBIGUOUS = -2
 _MOST_HINTS = 20
@@ -148,21 +149,32 @@ def gathered_names(fields: Sequence[Field], noun: str, notes: list[Diagnostic]) 
             index, used = folded_index(names), set(own)
             matches = [index.get(fold_name(name), -1) for name in new]
             names = names + [name for name, at in zip(new, matches, strict=True) if at < 0 or names[at] in used]
-    _note_near_twins(names, fields[0].origin, noun, notes)
+    _check_twins(names, fields, noun, notes)
     return names
 
 
-def _note_near_twins(names: list[str], origin: str, noun: str, notes: list[Diagnostic]) -> None:
-    fold = fold_name if len(names) <= _MOST_COMPARED else str.casefold
-    joined = "".join(names)
-    if fold is not fold_name and joined in (joined.lower(), joined.upper()):
+def _check_twins(names: list[str], fields: Sequence[Field], noun: str, notes: list[Diagnostic]) -> None:
+    """With no declared names to go by, "North" beside "north" could be one thing or two."""
+    many, joined = len(names) > _MOST_COMPARED, "".join(names)
+    if many and joined in (joined.lower(), joined.upper()):
         return
-    if len(set(map(fold, names))) < len(names):
-        first: dict[str, str] = {}
-        twins = [
-            f"{quoted(twin)} and {quoted(name)}"
-            for name in names
-            if (twin := first.setdefault(fold(name), name)) != name
-        ]
-        message = f"these are read as different {noun}s, though spelled almost alike: {some(twins, len(twins), 3)}"
-        add_note(notes, Diagnostic(message, Place(origin), f"if they are the same, declare the {noun}s with `{noun}s`"))
+    hint = f"spell them alike, or declare the {noun}s, so that each spelling means a declared one"
+
+    def fault(twins: tuple[str, str]) -> Diagnostic:
+        field = next((field for field in fields if twins[1] in field.column.coded[1]), fields[0])
+        codes, texts = field.column.coded
+        place = field.place(int(np.argmax(codes == texts.index(twins[1])))) if twins[1] in texts else None
+        return Diagnostic(f"{quoted(twins[0])} and {quoted(twins[1])} could be one {noun} or two", place, hint)
+
+    if twins := _twins(names, str.casefold if many else fold_text):
+        raise DataError(map(fault, twins[:_MOST_HINTS]))
+    if not many and (twins := _twins(names, fold_name)):
+        shown = some((f"{quoted(one)} and {quoted(other)}" for one, other in twins), len(twins), 3)
+        add_note(notes, replace(fault(twins[0]), message=f"these are read as different {noun}s: {shown}"))
+
+
+def _twins(names: list[str], fold: Callable[[str], str]) -> list[tuple[str, str]]:
+    if len(set(map(fold, names))) == len(names):
+        return []
+    first: dict[str, str] = {}
+    return [(twin, name) for name in names if (twin := first.setdefault(fold(name), name)) != name]

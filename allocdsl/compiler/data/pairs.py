@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from allocdsl.compiler.data.faults import Faults, add_note, each_fault
-from allocdsl.compiler.data.layout import choices_listing, matrix_listing, pair_columns, rows_listing
+from allocdsl.compiler.data.layout import choices_listing, matrix_listing, pair_columns, rows_listing, with_joined_key
 from allocdsl.compiler.data.names import Names
 from allocdsl.compiler.data.repeats import one_each
 from allocdsl.errors import DataError, Diagnostic, some
@@ -73,6 +73,7 @@ def read_pairs(
         if statement.matrix or role != "pairs":
             found = replace(found, values=[replace(each, title=title) for each in found.values])
         return PairSource(statement, options, found, None, nouns, values)
+    found = with_joined_key(found, options)
     if options.use == "matrix":
         listing = matrix_listing(found, options, title, nouns[0] in declared)
     elif options.use == "choices":
