@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 from allocdsl.errors import printable
 from allocdsl.ir import Check, Rule
@@ -18,12 +18,6 @@ if TYPE_CHECKING:
     from allocdsl.result import Result
 
 _SETUP = (tree.Eligible, tree.Ordering, tree.UtilityFormula, tree.CapUtility, tree.Group, tree.Family, tree.Allow)
-
-
-class RuleRow(NamedTuple):
-    words: str
-    rule: Rule | None
-    check: Check | None
 
 
 def render_page(template: str, **values: Any) -> str:
@@ -48,11 +42,14 @@ def render(result: Result) -> bytes:
     if all(share in (1, None) for share in columns["share"]):
         del columns["share"]
     people = [["" if cell is None else printable(shown(cell)) for cell in column] for column in columns.values()]
+    rules = _rules(result)
+    beside_rules = {id(check) for _, _, check in rules}
     return render_page(
         "report.html",
         **_common(result),
         title=Path(result.recipe.file).stem.strip("<>"),
-        rules=_rules(result),
+        rules=rules,
+        claims=[check for check in result.checks if id(check) not in beside_rules],
         setup=[statement.rule for statement in result.recipe.statements if isinstance(statement, _SETUP)],
         inputs=result.recipe.hashes(),
         people_columns=list(columns),
@@ -76,9 +73,7 @@ def _common(result: Result) -> dict[str, Any]:
     }
 
 
-def _rules(result: Result) -> list[RuleRow]:
+def _rules(result: Result) -> list[tuple[str, Rule, Check | None]]:
     parts = sorted([*result.problem.quotas, *result.problem.requirements], key=lambda part: part.rule.line)
     checks = {check.line: check for check in result.checks}
-    rows = [RuleRow(rule_in_words(part), part.rule, checks.get(part.rule.line)) for part in parts]
-    shown_already = {id(row.check) for row in rows}
-    return rows + [RuleRow(check.rule, None, check) for check in result.checks if id(check) not in shown_already]
+    return [(rule_in_words(part), part.rule, checks.get(part.rule.line)) for part in parts]

@@ -1,6 +1,7 @@
 """Every example in the README and docs/ runs, from a copy of the examples.
 
 - ```alloc is a whole model that must solve; ```alloc fragment need only parse.
+- ```alloc recipe must solve when added to the page's ```alloc base.
 - ```python is run; the blocks of a page share their variables.
 - In ```console, each `$ allocdsl` line is run, and the lines below it must appear in what it prints.
 - A block marked `file=NAME` is saved under that name for the blocks after it.
@@ -28,12 +29,14 @@ def squeezed(text):
 def test_examples(page, cli, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
-    variables = {}
+    variables, base = {}, ""
     for info, body in re.findall(r"^```(.*?)\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S):
         if saved := re.search(r"file=(\S+)", info):
             Path(saved[1]).write_text(body, encoding="utf-8")
-        elif info == "alloc":
-            assert allocdsl.compile(body).solve().holds, body
+        elif info == "alloc base":
+            base = body
+        elif info in ("alloc", "alloc recipe"):
+            assert allocdsl.compile(body if info == "alloc" else base + body).solve().holds, body
         elif info == "alloc fragment":
             assert parse(body)
         elif info == "python":
