@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from importlib import import_module
-from importlib.util import find_spec
 
 from allocdsl.config import Settings
 from allocdsl.ir import Allocation, Axiom, Problem, Section
@@ -15,6 +14,6 @@ def sections(problem: Problem, allocation: Allocation, settings: Settings) -> li
     axioms = {each.name for each in problem.requirements if isinstance(each, Axiom)}
     priorities = {"satisfactory", "stable"}
     for name, wanted in (("cutoffs", axioms & priorities), ("envy", settings.envy or axioms - priorities)):
-        if wanted and find_spec(f"{__name__}.{name}"):
+        if wanted:
             found.append(import_module(f"{__name__}.{name}").section(problem, allocation, settings))
     return [section for section in found if section is not None]
