@@ -25,14 +25,15 @@ class Change:
     text: str
     rows: tuple[dict[str, Any], ...] = ()  # each bound that moves, or each set that is let go
     smallest: bool = True
+    rough: bool = False  # the search for a smaller one was cut short
 
     def to_dict(self) -> dict[str, Any]:
         rule = self.old.rule
         return {"rule": rule.name, "line": rule.line, "dropped": self.new is None, "rows": list(self.rows)}
 
 
-def dropping(constraint: Constraint, smallest: bool = True) -> Change:
-    return Change(constraint, None, f"drop {phrases.cite(constraint.rule)}", smallest=smallest)
+def dropping(constraint: Constraint) -> Change:
+    return Change(constraint, None, f"drop {phrases.cite(constraint.rule)}")
 
 
 def bound(constraint: Bounded, end: End) -> Floats:

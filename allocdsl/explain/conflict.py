@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from allocdsl.errors import Place
 from allocdsl.explain import narrowing, phrases, shortage
+from allocdsl.explain.changes import Change
 from allocdsl.explain.edits import Constraint, constraints, in_fractions, reads_quotas, with_constraints, without_goals
 from allocdsl.explain.repairs import Leads, Repair, changes_to, joint_changes, more_seats, quick_change, repair
 from allocdsl.explain.trials import Trials
@@ -17,6 +18,7 @@ from allocdsl.ir import Axiom, Problem, Quota, Rule
 from allocdsl.run import Run
 
 _FRACTIONS = Rule("allow fractions", Place("<repair>"))
+_BRIEF = 10.0  # seconds
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,47 +43,35 @@ class Conflict:
 
 def explain(problem: Problem, run: Run, *, with_repairs: bool = True) -> Conflict:
     """The conflict in a problem that is proven infeasible, as far as the run's time allows."""
-    trials = Trials(run)
-    run.progress("looking for the rules in conflict")
-    rules_only = _rules_only(problem)
+    trials, rules_only = Trials(run), _rules_only(problem)
     cut = shortage.find(rules_only, run)
     leads = Leads() if cut is None else cut.leads()
-    if with_repairs:  # each one leaves an allocation that spares a trial below
-        quick = {quota: quick_change(rules_only, quota, leads, trials) for quota in leads.ends}
-    suspects = (
-        constraints(rules_only) if cut is None else [each for each in constraints(rules_only) if each in leads.ends]
-    )
+    # These come first, because each leaves an allocation that spares a trial below.
+    quick = {quota: quick_change(rules_only, quota, leads, trials) for quota in leads.ends}
+    suspects = [each for each in constraints(rules_only) if cut is None or each in leads.ends]
     kept, excuse = _minimal(rules_only, suspects, trials)
     core = with_constraints(rules_only, kept)
     if cut is not None and len(kept) < len(suspects):
         cut = shortage.find(core, run)
-
-    repairs: list[Repair] = []
-    if with_repairs:
-        run.progress("looking for repairs")
-        repairs += more_seats(problem, rules_only, trials)
-        for rule in sorted(kept, key=_first_to_change):
-            changes = [known] if (known := quick.get(rule)) else changes_to(rules_only, rule, trials, leads)
-            repairs += [repair(problem, [change]) for change in changes]
-        if not repairs and (changes := joint_changes(rules_only, trials)):
-            repairs.append(repair(problem, changes))
+    repairs = _repairs(problem, rules_only, kept, quick, leads, trials) if with_repairs else []
 
     remarks = []
     if cut is not None:
         story = cut.story()
     else:
         run.progress("narrowing the conflict")
-        if _only_whole_numbers(core, trials):
+        brief = trials.briefly(_BRIEF)
+        if _only_whole_numbers(core, brief):
             remarks.append("Only whole numbers cause this: fractional shares could meet these rules.")
-            if with_repairs and trials.decide(in_fractions(rules_only, _FRACTIONS)).feasible:
+            if with_repairs and brief.decide(in_fractions(rules_only, _FRACTIONS)).feasible:
                 text = "add `allow fractions`, and draw a lottery that meets the rules on average"
                 repairs.append(Repair(text, True, (), in_fractions(problem, _FRACTIONS)))
-        story = narrowing.tell(narrowing.narrow(core, trials))
+        story = narrowing.tell(narrowing.narrow(core, brief))
     remarks += _allowance_remarks(problem, core)
     if excuse:
         remarks.append(f"This set of rules may not be minimal: {excuse}.")
     if with_repairs and not repairs:
-        remarks.append("No repair was confirmed in the time.")
+        remarks.append("No repair could be confirmed.")
     elif any(len(each.changes) > 1 for each in repairs):
         remarks.append("No change to one rule was found to be enough.")
     return Conflict(
@@ -92,6 +82,29 @@ def explain(problem: Problem, run: Run, *, with_repairs: bool = True) -> Conflic
         tuple(phrases.names(problem.agents, story.agents)),
         tuple(phrases.names(problem.resources, story.resources)),
     )
+
+
+def _repairs(
+    problem: Problem,
+    rules_only: Problem,
+    conflicting: list[Constraint],
+    quick: Mapping[Constraint, Change | None],
+    leads: Leads,
+    trials: Trials,
+) -> list[Repair]:
+    """Once there is one good repair, the search for others is brief, and keeps only what it finishes."""
+    trials.run.progress("looking for repairs")
+    seats = more_seats(problem, rules_only, trials)
+    changes: list[Change] = []
+    for rule in sorted(conflicting, key=_first_to_change):
+        settled = seats or any(quick.values()) or any(not change.rough for change in changes)
+        own = trials.briefly(_BRIEF if settled else trials.run.remaining / 2)
+        changes += [known] if (known := quick.get(rule)) else changes_to(rules_only, rule, own, leads)
+    finished = [change for change in changes if not change.rough]
+    repairs = seats + [repair(problem, [change]) for change in (finished if finished or seats else changes)]
+    if not repairs and (changes := joint_changes(rules_only, trials)):
+        repairs.append(repair(problem, changes))
+    return repairs
 
 
 def _rules_only(problem: Problem) -> Problem:

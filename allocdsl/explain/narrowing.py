@@ -65,7 +65,7 @@ def tell(problem: Problem) -> Story:
         text = f"This cannot hold with the pairs that are allowed: {clauses[0]}."
     else:
         text = f"These cannot {'both' if len(rules) == 2 else 'all'} hold: {'; '.join(clauses)}."
-    agents, resources = (_involved(rules, side) for side in ("agent", "resource"))
+    agents, resources = (_involved([_unread(problem, rule) for rule in rules], side) for side in ("agent", "resource"))
     return Story(
         " ".join([text, *_reach(problem, "agent", agents), *_reach(problem, "resource", resources)]), agents, resources
     )
@@ -91,6 +91,14 @@ def _sets_suffice(problem: Problem, rule: Together, trials: Trials, sets: list[i
     )
 
 
+def _unread(problem: Problem, rule: Constraint) -> Constraint:
+    """Without the bounds that only set the terms for an axiom, and so were not narrowed."""
+    if isinstance(rule, Quota):
+        for end in ("upper", "lower"):
+            rule = unbounded(rule, end) if is_read(problem, rule, end) else rule
+    return rule
+
+
 def _rows(constraint: Bounded) -> Ints:
     return np.union1d(binding_rows(constraint, "lower"), binding_rows(constraint, "upper"))
 
@@ -109,7 +117,9 @@ def _clause(problem: Problem, rule: Constraint) -> str:
     if not rule.rule.line:  # a supposition, already in plain words
         return rule.rule.text
     if isinstance(rule, Quota):
-        return _quota_clause(problem, rule)
+        own = _unread(problem, rule)
+        assert isinstance(own, Quota)
+        return _quota_clause(problem, own) or f"`{rule.rule.text}`"
     if isinstance(rule, Signature):
         return _few(
             [
@@ -146,6 +156,9 @@ def _quota_clause(problem: Problem, quota: Quota) -> str:
         if source and not quota.rows.sizes[row]:
             source += ", though no such pair is allowed"
         alike[_wanted(quota, row) + source].append(quota.first.label(row // quota.width))
+    if len(alike) > _MOST_CLAUSES:
+        rows = phrases.in_order(problem, quota, _rows(quota)).tolist()
+        return f"`{quota.rule.text}` for {phrases.listing(rows, quota.label)}"
     verb = "get" if quota.first.side == "agent" else "take"
     tail = " by weight" * (quota.weight is not None) + ", or none" * quota.or_none
     clauses = []

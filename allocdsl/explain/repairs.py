@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -36,7 +36,7 @@ _WEAKER: dict[AxiomName, tuple[AxiomName, ...]] = {
     "efx": ("ef1", "ef11"),
     "ef1": ("ef11",),
 }
-_MOST_DOUBLINGS = 40
+_MOST_STEPS = 2**50
 _MOST_TESTS = 60
 _ENDS: tuple[End, End] = ("upper", "lower")
 
@@ -68,8 +68,11 @@ def applied(problem: Problem, changes: Sequence[Change]) -> Problem:
 
 
 def repair(problem: Problem, changes: Sequence[Change]) -> Repair:
-    smallest = len(changes) == 1 and changes[0].smallest
-    return Repair(", and ".join(change.text for change in changes), smallest, tuple(changes), applied(problem, changes))
+    rough = any(change.rough for change in changes)
+    text = ", and ".join(change.text for change in changes) + "; a smaller change may do" * rough
+    return Repair(
+        text, len(changes) == 1 and changes[0].smallest and not rough, tuple(changes), applied(problem, changes)
+    )
 
 
 def quick_change(problem: Problem, quota: Constraint, leads: Leads, trials: Trials) -> Change | None:
@@ -101,7 +104,7 @@ def changes_to(problem: Problem, constraint: Constraint, trials: Trials, leads: 
         found += _letting_go(problem, constraint, trials)
     elif isinstance(constraint, Axiom):
         found += _weakening(problem, constraint, trials)
-    return found or ([dropping(constraint, not trials.run.expired)] if droppable else [])
+    return found or ([replace(dropping(constraint), rough=trials.run.expired)] if droppable else [])
 
 
 def joint_changes(problem: Problem, trials: Trials) -> list[Change]:
@@ -165,12 +168,12 @@ def _least_violation(problem: Problem, old: Quota, ends: list[End], trials: Tria
         hard, soft = (unbounded(hard, end), soft) if end in ends else (hard, unbounded(soft, end))
     assert isinstance(soft, Quota)
     relaxed = swap(problem, old, hard)
-    trial = replace(trials.decide(relaxed), optimal=False)
+    trial, rough = replace(trials.decide(relaxed), optimal=False), False
     if trial.feasible is not False and (
         problem.pair_count <= LARGE or not any(map(reads_quotas, problem.requirements))
     ):
         least = trials.solve(replace(relaxed, quotas=(*relaxed.quotas, soft), goals=(ViolationGoal(old.rule, soft),)))
-        trial = least if least.feasible else trial
+        trial, rough = least if least.feasible else trial, not least.optimal
     if trial.allocation is None:
         return None
     new: Bounded = old
@@ -179,7 +182,7 @@ def _least_violation(problem: Problem, old: Quota, ends: list[End], trials: Tria
     trials.remember(trial.allocation)
     if not trials.decide(swap(problem, old, new)).feasible:
         return None
-    return loosening(problem, old, new, trial.optimal and problem.allow.fractions is None)
+    return replace(loosening(problem, old, new, trial.optimal and problem.allow.fractions is None), rough=rough)
 
 
 def _least_shift(problem: Problem, old: Bounded, end: End, trials: Trials) -> Change | None:
@@ -187,27 +190,54 @@ def _least_shift(problem: Problem, old: Bounded, end: End, trials: Trials) -> Ch
     read = is_read(problem, old, end)
     if not read and not trials.decide(swap(problem, old, unbounded(old, end))).feasible:
         return None
-    step, proven = grain(old, end), not read
-    short, enough, steps = 0, 0, 1
-    allocation = None
-    while not enough or enough - short > 1:
-        trial = trials.decide(swap(problem, old, shifted(old, end, steps * step)))
-        proven &= trial.feasible is not None
-        if trial.feasible:
-            enough, allocation = steps, trial.allocation
-        elif not enough and steps > (problem.pair_count if read else 2**_MOST_DOUBLINGS):
-            return None
-        else:
-            short = steps
-        steps = (short + enough) // 2 if enough else steps * 2
-    new = shifted(old, end, enough * step)
+    step = grain(old, end)
+    undecided = read
+
+    def loosened(steps: int) -> Problem:
+        return swap(problem, old, shifted(old, end, steps * step))
+
+    def works(steps: int) -> bool:
+        nonlocal undecided
+        feasible = trials.decide(loosened(steps)).feasible
+        undecided |= feasible is None
+        return bool(feasible)
+
+    if read:
+        enough = _least(works, problem.pair_count)
+    else:
+        if isinstance(old, Threshold):
+            works(1)  # a failed trial may still leave the allocation that comes nearest
+        enough = _least(lambda steps: trials.recall(loosened(steps)) is not None, _MOST_STEPS)
+        if enough is not None and enough > 1 and works(enough - 1):
+            enough = _bisect(works, 0, enough - 1)
+    if enough is None:
+        return None
+    new, proven = shifted(old, end, enough * step), not undecided
+    allocation = trials.recall(loosened(enough))
     uneven = np.ptp(bound(old, end)[binding_rows(old, end)]) > 0
     if allocation is not None and not is_percent(old, end) and (uneven or read):
         needed, moved = bound(widened(problem, old, end, allocation), end), bound(new, end)
         fewer = with_bound(old, end, np.maximum(needed, moved) if end == "lower" else np.minimum(needed, moved))
         if trials.decide(swap(problem, old, fewer)).feasible:
             new, proven = fewer, proven and distance(old, fewer, end) <= enough * step * (1 + 1e-9)
-    return loosening(problem, old, new, proven)
+    return replace(loosening(problem, old, new, proven), rough=undecided and not read)
+
+
+def _least(works: Callable[[int], bool], most: int) -> int | None:
+    """The least positive number that works, by doubling and then halving."""
+    enough = 1
+    while not works(enough):
+        if enough > most:
+            return None
+        enough *= 2
+    return _bisect(works, enough // 2, enough)
+
+
+def _bisect(works: Callable[[int], bool], short: int, enough: int) -> int:
+    while enough - short > 1:
+        middle = (short + enough) // 2
+        short, enough = (short, middle) if works(middle) else (middle, enough)
+    return enough
 
 
 def _letting_go(problem: Problem, old: Together, trials: Trials) -> Iterator[Change]:

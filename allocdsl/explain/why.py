@@ -127,9 +127,14 @@ def _contested(
     )
     kinds = {each.kind for each in against or ()} - {"closed"}
     if against:
-        answer = _saying(
-            replace(answer, cutoffs=tuple(against)), *(each.sentence(name) for each in against[:_MOST_REASONS])
+        shown = sorted(against, key=lambda each: each.kind not in ("drawn", "tied"))[:_MOST_REASONS]
+        rest = len(against) - len(shown)
+        more = (
+            f"{rest:,} more {'is' if rest == 1 else 'are'} full too, with nobody who ranks behind {name}."
+            if rest
+            else ""
         )
+        answer = _saying(replace(answer, cutoffs=tuple(against)), *(each.sentence(name) for each in shown), more)
     elif len(wanted) == 1:
         answer = _saying(answer, _holders(problem, allocation, int(wanted[0])))
     if optimal and ("drawn" in kinds or ("tied" in kinds and proposing)):
