@@ -17,6 +17,7 @@ from allocdsl.ir import Floats
 from allocdsl.run import Run
 
 _TOLERANCE = 1e-5
+_MOSTLY_FIXED = 0.5  # with fewer open columns than this, a MILP is handed over without the rest
 _OTHER_BACKEND = "try another back end; `allocdsl backends` lists them"
 
 
@@ -49,6 +50,19 @@ def solve(
     """
     backend = find(run.settings.backend)
     _check_fit(backend, program, duals, vertex)
+    if start is not None:
+        start = np.concatenate([start, np.full(program.column_count - len(start), np.nan)])
+    whole_program, open_ = program, program.lower != program.upper
+    if (program.integer & open_).any() and open_.mean() < _MOSTLY_FIXED:
+        program, start = program.restricted(open_), None if start is None else start[open_]
+
+    def in_full(values: Floats) -> Floats:
+        if program is whole_program:
+            return values
+        full = whole_program.lower.copy()
+        full[open_] = values
+        return full
+
     seconds = run.remaining if seconds is None else min(seconds, run.remaining)
     if (plain := _without_solver(program)) is not None:
         return plain
@@ -59,22 +73,21 @@ def solve(
 
     def pass_on(values: Floats) -> None:
         if improved is not None and program.violation(values) <= _TOLERANCE:
-            improved(_rounded(program, values))
+            improved(in_full(_rounded(program, values)))
 
-    if start is not None:
-        start = np.concatenate([start, np.full(program.column_count - len(start), np.nan)])
     request = Request(
         *(seconds, run.interrupted.is_set, gap, absolute_gap, run.settings.seed, start),
         *(None if warm is None else warm.basis, None if improved is None else pass_on, nodes, algorithm, careful),
     )
     deadline = time.monotonic() + seconds
     try:
-        return _attempt(backend, program, request, run, duals)
+        found = _attempt(backend, program, request, run, duals)
     except BackendError:
         if (left := min(deadline - time.monotonic(), run.remaining)) <= 0:
             return Solution("unknown", _why_stopped(run))
-    second = replace(request, seconds=left, start=None, basis=None, algorithm=None, careful=not careful)
-    return _attempt(backend, program, second, run, duals)
+        second = replace(request, seconds=left, start=None, basis=None, algorithm=None, careful=not careful)
+        found = _attempt(backend, program, second, run, duals)
+    return found if found.values is None else replace(found, values=in_full(found.values))
 
 
 def _check_fit(backend: Backend, program: Program, duals: bool, vertex: bool) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
@@ -16,24 +17,34 @@ Worth: TypeAlias = Callable[[Ints, Floats], tuple[Floats, Floats]]
 
 _MOST_SECANTS = 4000
 _FIRST_POINTS = 12
-_STEEPEST = 1e9
+_STEEPEST = 1e12
 _CLOSE = 2e-7
 
 
 class Envelope:
     """A column for each row's worth, below every line that has been added.
 
-    Row r's total is 0 if `counted[r]` is 0, and else from `least[r]` to `most[r]`; its worth is 0 when not counted.
+    Row r's total is 0 if `counted[r]` is 0, and else between its `ends`; its worth is 0 when not counted. A total is
+    a column, or pairs with positive coefficients. None lies between 0 and its `grain`.
     For whole totals the lines are secants through neighbouring whole numbers, which are exact at both.
     """
 
     def __init__(
-        self, model: Formulation, total: Ints, counted: Linear, least: Floats, most: Floats, worth: Worth, whole: bool
+        self,
+        model: Formulation,
+        total: Linear,
+        counted: Linear,
+        ends: tuple[Floats, Floats],
+        worth: Worth,
+        whole: bool,
+        grain: Floats,
     ) -> None:
+        least, most = ends
         self.total, self.counted, self.least, self.most = total, counted, least, most
-        self._worth, self._whole = worth, whole
+        self._worth, self._whole, self._grain = worth, whole, grain
         rows = np.arange(len(total))
-        self.worth = model.add_columns(len(rows), -np.inf, np.maximum(worth(rows, most)[0], 0.0))
+        self._top = worth(rows, most)[0]
+        self.worth = model.add_columns(len(rows), -np.inf, np.maximum(self._top, 0.0))
         spans = np.maximum(most - least, 1.0)
         self.complete = whole and spans.sum() <= _MOST_SECANTS  # if so, no line is missing
         if self.complete:
@@ -50,7 +61,11 @@ class Envelope:
         intercept, slope = self._lines(rows, totals)
         usable = np.isfinite(intercept) & (np.abs(slope) <= _STEEPEST)
         rows, intercept, slope = rows[usable], intercept[usable], slope[usable]
-        line = self.counted[rows] * intercept + Linear.of(self.total[rows], slope)
+        rise = self.total[rows] * slope
+        enough = np.where(
+            rise.column < len(model.pairs), np.maximum(self._top[rows] - intercept, 0.0)[rise.row], np.inf
+        )
+        line = self.counted[rows] * intercept + replace(rise, value=np.minimum(rise.value, enough))
         model.add_rows(Linear.of(self.worth[rows]) - line, upper=0.0)
 
     def surround(self, model: Formulation, totals: Floats, steps: tuple[float, ...]) -> None:
@@ -63,7 +78,7 @@ class Envelope:
 
     def refine(self, model: Formulation, values: Floats, slack: float = _CLOSE) -> bool:
         """Add lines that cut off a solution that overstates some row's worth. False if it overstates none."""
-        counted, total, claimed = self.counted.at(values), values[self.total], values[self.worth]
+        counted, total, claimed = self.counted.at(values), self.total.at(values), values[self.worth]
         rows = np.flatnonzero(counted > 1e-6)
         target = np.clip(total[rows] / counted[rows], self.least[rows], self.most[rows])
         points, excess = target.copy(), np.zeros(len(rows))
@@ -86,7 +101,11 @@ class Envelope:
     def _lines(self, rows: Ints, totals: Floats) -> tuple[Floats, Floats]:
         with np.errstate(invalid="ignore", over="ignore"):
             if not self._whole:
+                grain = self._grain[rows]
+                first = (totals < grain) & (self.least[rows] == 0)
+                totals = np.where(first, 0.0, totals)
                 value, slope = self._worth(rows, totals)
+                slope = np.where(first, (self._worth(rows, grain)[0] - value) / np.where(first, grain, 1.0), slope)
                 return value - slope * totals, slope
             left = np.maximum(np.minimum(np.floor(totals + 1e-6), self.most[rows] - 1), self.least[rows])
             value = self._worth(rows, left)[0]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Literal, Self, TypeAlias
+from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
 
@@ -31,6 +31,7 @@ class Formulation(Builder):
         self.guide: Linear | None = None  # from an axiom: allocations with more of it are likelier to meet it
         self.certifiers: list[Callable[[Allocation], Certificate]] = []  # from axioms, for an allocation that passed
         self.describers: list[Callable[[Allocation], Section]] = []  # the same, for the result's sections
+        self.proven: dict[Any, Any] = {}  # the run's own, for what a lazy rule has proven
         self._most_pairs = problem.member_bounds("agent")[1]
 
     def copy(self) -> Self:

@@ -81,6 +81,17 @@ class Program:
             row_upper=np.concatenate([self.row_upper, spread(upper, len(rows)) - rows.constant]),
         )
 
+    def restricted(self, kept: Bools) -> Program:
+        """The linear program over the kept columns, with the others at their lower bounds."""
+        fixed, rows = np.where(kept, 0.0, self.lower), self.rows
+        shift, entries = rows.at(fixed), kept[rows.column]
+        column = (np.cumsum(kept) - 1)[rows.column[entries]]
+        return Program(
+            *(self.cost[kept], self.lower[kept], self.upper[kept], self.integer[kept]),
+            Linear(rows.row[entries], column, rows.value[entries], rows.constant),
+            *(self.row_lower - shift, self.row_upper - shift, self.maximize, self.offset + float(self.cost @ fixed)),
+        )
+
     def objective(self, values: Floats) -> float:
         curved = sum(float(term.weight @ term.tangent(values[term.columns])[0]) for term in self.concave)
         return float(self.cost @ values) + self.offset + curved

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from allocdsl.formulation.counts import Counts, add_rounding
 from allocdsl.formulation.linear import Linear
 from allocdsl.formulation.model import Formulation
 from allocdsl.formulation.scaling import ceil, floor, scaled
@@ -17,18 +18,20 @@ def formulate_quotas(problem: Problem, relaxed: bool = False, seats: bool = Fals
     if seats:
         spare = np.maximum(problem.resource_pairs.sizes - floor(problem.member_bounds("resource")[1]), 0.0)
         model.seats = model.add_columns(len(problem.resources), upper=spare, integer=not relaxed)
-    for quota in problem.quotas:
+    counts = Counts(model)
+    # Quotas by groups come first, as their counts add up to the totals that others read.
+    for quota in sorted(problem.quotas, key=lambda quota: quota.second is None or quota.plain):
         if not quota.soft:
             model.begin(quota.rule)
-            _add_quota(model, quota)
+            _add_quota(model, quota, counts)
     return model
 
 
 def violation(model: Formulation, quota: Quota) -> Sums:
     """The soft quota's violation. Its expression is never less than that, and equal when minimized."""
-    count = Linear.sums(quota.rows, quota.weight)
-    short, short_rows = _margin(quota, count, quota.lower, quota.lower_percent)
-    over, over_rows = _margin(quota, count, quota.upper, quota.upper_percent)
+    count, totals = _counted(quota)
+    short, short_rows = _margin(count, totals, quota.lower, quota.lower_percent)
+    over, over_rows = _margin(count, totals, quota.upper, quota.upper_percent)
     short, over = -short * short_rows, over * over_rows
 
     def at(share: Floats) -> Floats:
@@ -48,27 +51,41 @@ def violation(model: Formulation, quota: Quota) -> Sums:
     return Sums(distance.sum(), at)
 
 
-def _add_quota(model: Formulation, quota: Quota) -> None:
-    count = Linear.sums(quota.rows, quota.weight)
+def _add_quota(model: Formulation, quota: Quota, counts: Counts) -> None:
+    count, totals = _counted(quota)
     if model.seats is not None and quota.is_capacity:
         model.require(count, lower=np.where(quota.lower > 0, quota.lower, -np.inf))
         model.require(count - Linear.of(model.seats[quota.first.members.index]), upper=quota.upper)
         return
+    whole = not quota.plain and quota.weight is None and not model.relaxed
+    if whole:
+        count, totals = counts.of(quota)
     if quota.or_none:
-        _add_or_none(model, quota, count)
+        _add_or_none(model, quota, count, totals)
         return
     lower = np.full(len(count), -np.inf) if quota.lower_percent else quota.lower
     upper = np.full(len(count), np.inf) if quota.upper_percent else quota.upper
     model.require(count, lower if quota.weight is not None else np.where(lower > 0, lower, -np.inf), upper)
-    if quota.lower_percent:
-        margin, rows = _margin(quota, count, quota.lower, True)
-        model.require(margin[rows], lower=0.0)
-    if quota.upper_percent:
-        margin, rows = _margin(quota, count, quota.upper, True)
-        model.require(margin[rows], upper=0.0)
+    for sign, bound, percent in ((1.0, quota.lower, quota.lower_percent), (-1.0, quota.upper, quota.upper_percent)):
+        if percent:
+            margin, rows = _margin(count, totals, bound, True)
+            model.require(sign * margin[rows], lower=0.0)
+            if whole:
+                add_rounding(model, sign * count, _repeated(totals, len(count)), sign * bound / 100)
 
 
-def _add_or_none(model: Formulation, quota: Quota, count: Linear) -> None:
+def _counted(quota: Quota) -> tuple[Linear, Linear]:
+    """Each row's count, and each first set's."""
+    count = Linear.sums(quota.rows, quota.weight)
+    return count, Linear.sums(quota.totals, quota.weight) if quota.lower_percent or quota.upper_percent else count
+
+
+def _repeated(totals: Linear, count: int) -> Linear:
+    """The total of each row's first set."""
+    return totals[np.arange(count) * len(totals) // max(count, 1)]
+
+
+def _add_or_none(model: Formulation, quota: Quota, count: Linear, totals: Linear) -> None:
     least, most = model.extent(count)
     lower, upper = quota.lower, quota.upper
     if quota.weight is None and not model.relaxed:
@@ -78,18 +95,17 @@ def _add_or_none(model: Formulation, quota: Quota, count: Linear) -> None:
     model.require(count - running * (most if quota.upper_percent else np.clip(upper, least - 1, most)), upper=0.0)
     for sign, bound, percent in ((-1.0, lower, quota.lower_percent), (1.0, upper, quota.upper_percent)):
         if percent:
-            margin, rows = _margin(quota, count, bound, True)
+            margin, rows = _margin(count, totals, bound, True)
             model.require((sign * margin - (1 - running) * _reach(model, sign * margin))[rows], upper=0.0)
 
 
-def _margin(quota: Quota, count: Linear, bound: Floats, percent: bool) -> tuple[Linear, Bools]:
+def _margin(count: Linear, totals: Linear, bound: Floats, percent: bool) -> tuple[Linear, Bools]:
     """Each row's count less its bound, and the rows that have such a bound."""
     rows = np.isfinite(bound)
     bound = np.where(rows, bound, 0.0)
     if not percent:
         return count - bound, rows
-    whole = Linear.sums(quota.totals, quota.weight)[np.arange(len(count)) // max(quota.width, 1)]
-    return count - whole * (bound / 100), rows
+    return count - _repeated(totals, len(count)) * (bound / 100), rows
 
 
 def _reach(model: Formulation, rows: Linear) -> Floats:

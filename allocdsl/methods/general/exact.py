@@ -117,11 +117,11 @@ def _search(search: Search, start: Allocation | None, known: Sequence[GoalValue]
             return False
     if search.model.seats is not None:
         run.progress("exact: fewest extra seats")
-        return maximize_sum(search, _seats_added(search.model).times(-1.0), gap=0.0).proven and proven
+        return maximize_sum(search, seats_added(search.model).times(-1.0), gap=0.0).proven and proven
     return search.find() is not None and proven
 
 
-def _seats_added(model: Formulation) -> Sums:
+def seats_added(model: Formulation) -> Sums:
     assert model.seats is not None
     capacity, pairs = model.problem.member_bounds("resource")[1], model.problem.resource_pairs
 

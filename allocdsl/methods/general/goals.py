@@ -10,11 +10,12 @@ from allocdsl.formulation import Linear
 from allocdsl.formulation.quotas import violation
 from allocdsl.formulation.totals import Choices, Sums, choices, sums
 from allocdsl.ir import ChangesGoal, FairGoal, Floats, Goal, GoalValue, Measure, MeasureGoal, ProfileGoal, ViolationGoal
+from allocdsl.methods.general.curved import Curved
 from allocdsl.methods.general.levels import Ladder, oriented
 from allocdsl.methods.general.linear import Verdict, pursue_profile, pursue_sum
 from allocdsl.methods.general.ordered import Ranking
 from allocdsl.methods.general.search import Search
-from allocdsl.methods.general.welfare import Curved, pursue_choices
+from allocdsl.methods.general.welfare import pursue_choices
 
 
 def pursue(search: Search, goal: Goal, known: GoalValue = None) -> Verdict:

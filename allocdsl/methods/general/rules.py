@@ -20,12 +20,12 @@ def prepare(
 ) -> tuple[Search, bool]:
     """The search, and whether its rules are exactly the model's. If not, time ran short and they are stricter."""
     model, faithful = _limited(formulate(problem, relaxed, seats)), True
-    search = Search(model, run, found)
+    search, model.proven = Search(model, run, found), run.proven
     for requirement in problem.requirements:
         if isinstance(requirement, Axiom):
             model.begin(requirement.rule)
             if (rule := axioms.add(model, requirement)) is not None:
-                search.lazy.append(rule)
+                search.lazy[requirement.rule] = rule
         elif isinstance(requirement, Proportional):
             most, proven = most_alone(problem, requirement, run.part(run.remaining / 2), relaxed)
             model.begin(requirement.rule)

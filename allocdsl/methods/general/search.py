@@ -11,7 +11,7 @@ import numpy as np
 from allocdsl import backends
 from allocdsl.formulation import Formulation, Linear, Program, Solution
 from allocdsl.formulation.axioms import LazyRule
-from allocdsl.ir import Allocation, Floats, Ints
+from allocdsl.ir import Allocation, Floats, Ints, Rule
 from allocdsl.methods.general.milp import Attempt
 from allocdsl.methods.general.target import DEFAULT_GAP, Reached, Target
 from allocdsl.run import Run
@@ -35,7 +35,7 @@ class Search:
 
     def __init__(self, model: Formulation, run: Run, found: Callable[[Allocation], None] | None = None) -> None:
         self.model, self.run = model, run
-        self.lazy: list[LazyRule] = []
+        self.lazy: dict[Rule, LazyRule] = {}
         self.nodes: int | None = None  # the most branch-and-bound nodes for each program
         self.best: Allocation | None = None
         self.doubt = ""  # why a search ended without a proof, if not for lack of time
@@ -104,8 +104,8 @@ class Search:
             self._warm = solution
         return solution
 
-    def program(self, model: Formulation, objective: Linear | None = None) -> Program:
-        program = model.program(objective)
+    def program(self, model: Formulation, objective: Linear | None = None, maximize: bool = True) -> Program:
+        program = model.program(objective, maximize)
         if self._give:
             row_lower = program.row_lower.copy()
             for rows, size in self._yielding:
@@ -138,8 +138,10 @@ class Search:
 
         while not target.reached(score, bound) and not self.run.expired:
             start = self.share if math.isfinite(score) and not excluded else None
-            attempt = Attempt(self.program(model, target.objective), model, self.run, target, careful, overheard)
-            solution = attempt.solve(start, score, self._warm, self.nodes)
+            attempt = Attempt(
+                self.program(model, target.objective), model, self.run, target, careful, self.nodes, overheard
+            )
+            solution = attempt.solve(start, score, bound, self._warm)
             if attempt.relaxation is not None and attempt.relaxation.basis is not None:
                 self._warm = attempt.relaxation
             claimed = -math.inf if solution.status == "infeasible" else solution.bound
@@ -197,7 +199,7 @@ class Search:
                 if not model.relaxed:
                     model.exclude(allocation)
                     return False
-        for rule in self.lazy:
+        for rule in self.lazy.values():
             if not (verdict := rule(model, allocation, lambda program: backends.solve(program, self.run))):
                 return verdict
         return True
