@@ -118,7 +118,9 @@ def process(
 
 def command(*arguments: str | Path, repeats: int = 1, statuses: Sequence[int] = (0,)) -> Timing:
     """A whole `allocdsl` command, as in `command("solve", model, "--json").json["status"]`."""
-    compileall.compile_dir(ROOT / "allocdsl", quiet=2)  # as installing does, even if Python is told to write no bytecode
+    compileall.compile_dir(
+        ROOT / "allocdsl", quiet=2
+    )  # as installing does, even if Python is told to write no bytecode
     return process([sys.executable, "-m", "allocdsl", *arguments], repeats, statuses)
 
 

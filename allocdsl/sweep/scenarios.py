@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from allocdsl import config, limits, planner, solving
+from allocdsl import config, limits, planner, tasks
 from allocdsl.compiler.params import bind_params
 from allocdsl.config import Settings
 from allocdsl.errors import AllocError, ConfigError
@@ -123,8 +123,7 @@ def solve(recipe: Recipe | bytes, job: Job) -> Solved:
     try:
         given: Recipe = pickle.loads(recipe) if isinstance(recipe, bytes) else recipe
         given = replace(given, params={**given.params, **dict(scenario.case.params)})
-        compiled = given.compile(scenario.seed)
-        result = Result.of(given, compiled, solving.solve(compiled.problem, run), run)
+        result = tasks.solve(given, given.compile(scenario.seed), run)
         solved = Solved(_row(scenario, result), _assigned(result) if job.keep_pairs else None)
     except AllocError as error:
         solved = failed(scenario, error.message + (f" ({error.place})" if error.place else ""))

@@ -53,6 +53,8 @@ def by_processes(count: int, recipe: Recipe, jobs: list[Job]) -> Finished:
 
 def by_cluster(address: str, recipe: Recipe, jobs: list[Job]) -> Finished:
     """The model goes out once, as the result of a task, which the scheduler can run again if its worker is lost."""
+    if not isinstance(address, str) or not address.strip():  # Dask would fall back on an address of its own
+        raise ConfigError(f"the scheduler cannot be {address!r}", hint="give its address, as in tcp://HOST:8786")
     try:
         from distributed import Client
     except ImportError:
