@@ -1,5 +1,85 @@
-"""Max-min division of goods."""
+"""Max-min division of indivisible goods, after Golovin, "Max-Min Fair Allocation of Indivisible Goods" (2005)."""
 
+from allocdsl.ir import Feature
 from allocdsl.methods.base import Method
 
-METHODS: tuple[Method, ...] = ()
+
+def _kinds(*features: Feature) -> frozenset[Feature]:
+    return frozenset(features)
+
+
+_MIN = _kinds("min")
+_WORST_FIRST = _kinds("min", "leximin")
+_SEARCHED = _kinds("min", "leximin", "nash")
+_SUM_GOALS = _SEARCHED | _kinds("ces", "welfare", "max", "leximax", "sum goal", "changes", "second goal", "poor")
+_QUOTAS = _kinds("side quota", "weighted quota", "percent quota", "or none")
+
+METHODS: tuple[Method, ...] = (
+    Method(
+        "submodular-matching",
+        f"{__name__}.submodular_matching",
+        "max-min division for submodular values, within a factor m - n + 1",
+        _WORST_FIRST | _kinds("utility cap", "value function"),
+        _WORST_FIRST,
+    ),
+    Method(
+        "enumeration",
+        f"{__name__}.enumeration",
+        "with a value function, and few enough allocations to try them all",
+        _SUM_GOALS | _QUOTAS | _kinds("threshold", "signature", "value function"),
+        _kinds("value function"),
+    ),
+    Method(
+        "binary-flow",
+        f"{__name__}.binary_flow",
+        "max-min division by flows, exact when all positive values are equal",
+        _MIN,
+        _MIN,
+    ),
+    Method(
+        "leximin-matching",
+        f"{__name__}.leximin_matching",
+        "the leximin best matching, when each agent gets one good",
+        _WORST_FIRST,
+        _WORST_FIRST,
+    ),
+    Method(
+        "maxmin-search",
+        f"{__name__}.search.method",
+        "indivisible goods, by rounding, local search and exact search",
+        _SUM_GOALS | _kinds("mean goal", "min goal", "max goal", "profile", "utility cap"),
+        _SEARCHED,
+    ),
+    Method(
+        "tree-rounding",
+        f"{__name__}.tree_rounding",
+        "max-min division, each agent within one good of the fractional optimum",
+        _MIN,
+        _MIN,
+        automatic=False,
+    ),
+    Method(
+        "allocate",
+        f"{__name__}.allocate",
+        "max-min division of goods among n agents, within a factor n",
+        _MIN,
+        _MIN,
+        automatic=False,
+    ),
+    Method(
+        "bicriteria",
+        f"{__name__}.bicriteria",
+        "max-min division with `allow poor 1/K`, within a factor K for the rest",
+        _kinds("min", "poor"),
+        _kinds("poor"),
+        automatic=False,
+    ),
+    Method(
+        "big-small",
+        f"{__name__}.big_small",
+        "max-min division of big and small goods, within a factor 2 sqrt(n) + 1",
+        _MIN,
+        _MIN,
+        automatic=False,
+    ),
+)
