@@ -18,6 +18,7 @@ from allocdsl.ir import Allocation, Axiom, Bools, Certificate, Check, Ints, Prob
 _TOLERANCE = 1e-6
 _NOISE = 1e-9
 _LONGEST_TOLD = 8
+_LEAST_SUM = "the sum of priority ranks is the least possible"
 
 
 class _Fault(NamedTuple):
@@ -29,10 +30,14 @@ class _Fault(NamedTuple):
 def checks(problem: Problem, allocation: Allocation, certificate: Certificate) -> Iterator[Check]:
     system = _System(problem, allocation)
     rules = [each.rule for each in problem.requirements if isinstance(each, Axiom) and each.name == "satisfactory"]
+    claims = list(_claims(system, certificate["reserves"])) if "reserves" in certificate else []
     if system.unit_demand:
         waste = system.waste()
         if rules:
-            faults = [each for each in (system.overdrawn(), system.passed_over(), waste, system.cycle()) if each]
+            faults = [each for each in (system.overdrawn(), system.passed_over(), waste) if each]
+            # Trading around a cycle would lower the sum of ranks, so a proof that it is least spares the search.
+            if faults or not any(claim.rule == _LEAST_SUM and claim.holds for claim in claims):
+                faults += filter(None, [system.cycle()])
             detail = "; ".join(f"breaks {fault.axiom}: {fault.detail}" for fault in faults)
             witness = {fault.axiom.replace(" ", "_"): fault.witness for fault in faults}
             sound = "priorities are respected, no unit is wasted, and no categories can trade up"
@@ -43,8 +48,7 @@ def checks(problem: Problem, allocation: Allocation, certificate: Certificate) -
     else:
         reason = "some agent can get more than one resource; reserves need `quota each agent gets at most 1`"
         yield from (Check.of(rule, None, reason) for rule in rules)
-    if "reserves" in certificate:
-        yield from _claims(system, certificate["reserves"])
+    yield from claims
 
 
 class _System:
@@ -61,6 +65,7 @@ class _System:
         self.unit_demand = bool(np.all(self.demand <= 1))
         self.capacity = np.maximum(capacity, 0)
         share = allocation.share[self.assigned]
+        self.whole = bool(np.all(share == 1))
         self.total = np.bincount(self.agent[self.assigned], share, len(most))
         self.load = np.bincount(self.category[self.assigned], share, len(capacity))
         self.waiting = (self.total < self.demand - _TOLERANCE)[self.agent]  # per pair
@@ -182,7 +187,7 @@ def _claims(system: _System, claims: Mapping[str, Any]) -> Iterator[Check]:
     served, moved = len(system.assigned), round(system.moved)
     quota = np.minimum(np.ceil(system.capacity), len(system.total)).astype(np.int64).tolist()
     open_pairs = (system.demand > 0)[system.agent]
-    whole = system.unit_demand and system.load.sum() == served
+    whole = system.unit_demand and system.whole
     if "worst_rank" in claims:
         worst = _whole(claims["worst_rank"])
         full = np.zeros(len(quota), dtype=bool)
@@ -205,7 +210,7 @@ def _claims(system: _System, claims: Mapping[str, Any]) -> Iterator[Check]:
         bound -= moved * (top - min(thresholds, default=0)) + sum(surplus[surplus > 0].tolist())
         total = int(system.rank[system.assigned].sum(dtype=np.int64))
         detail = f"it is {total:,}, and the thresholds prove at least {bound:,}"
-        yield Check("the sum of priority ranks is the least possible", None, bool(whole and total == bound), detail)
+        yield Check(_LEAST_SUM, None, bool(whole and total == bound), detail)
 
 
 def _agents(system: _System, pairs: Bools) -> int:
