@@ -43,29 +43,44 @@ def within_quota(market: Market) -> Bools:
 
 def needed(market: Market, asked: Bools, run: Run) -> Bools:
     """Which of the asked agents cannot be turned away, by counting for each set of a few contested categories."""
-    count, units = len(market.quota), int(market.quota.sum())
+    count = len(market.quota)
     found = within_quota(market) & asked
-    near = np.unique(market.agent[market.depth <= units])  # nobody deeper than all the units counts in any set
-    column = np.full(market.agent_count, NOBODY)
-    column[near] = np.arange(len(near))
-    kept = column[market.agent] != NOBODY
-    absent = np.iinfo(np.int32).max
-    depth = np.full((count, len(near)), absent, dtype=np.int32)
-    depth[market.category[kept], column[market.agent[kept]]] = market.depth[kept]
-    undecided = np.flatnonzero((asked & ~found)[near])
-    listed = depth[:, undecided] != absent
-    cut = np.where(listed, depth[:, undecided], market.lists.sizes[:, None])  # how much of each list she leaves
+    lists = _Lists(market, list(range(count)), asked & ~found)
     for size in range(2, count + 1):
-        for chosen in map(list, combinations(range(count), size)):
+        for chosen in combinations(range(count), size):
             if run.expired:
                 raise OutOfTime
-            room = market.quota[chosen].sum()
-            tried = np.flatnonzero((cut[chosen].max(axis=0) <= room) & listed[chosen].any(axis=0))
-            tried = tried[~found[near[undecided[tried]]]]
-            if len(tried):
-                short = _at_most(depth[chosen], cut[chosen][:, tried], int(room))
-                found[near[undecided[tried[short]]]] = True
+            found[lists.needed(list(chosen), found)] = True
     return found
+
+
+def needed_by(market: Market, categories: list[int], asked: Bools) -> Ints:
+    """The asked agents without whom this one set of categories could not fill its units."""
+    return _Lists(market, categories, asked).needed(list(range(len(categories))), ~asked)
+
+
+class _Lists:
+    """Some categories' lists as a table of depths, for the agents who are no deeper on one than all their units."""
+
+    def __init__(self, market: Market, categories: list[int], asked: Bools) -> None:
+        self.quota = market.quota[categories]
+        lists = market.lists.take(np.array(categories, dtype=np.int64))
+        near = np.zeros(market.agent_count, dtype=bool)
+        near[market.agent[lists.index[market.depth[lists.index] <= self.quota.sum()]]] = True
+        kept = np.flatnonzero(near[market.agent[lists.index]])
+        pairs, absent = lists.index[kept], np.iinfo(np.int32).max
+        self.depth = np.full((len(categories), np.count_nonzero(near)), absent, dtype=np.int32)
+        self.depth[lists.row[kept], (np.cumsum(near) - 1)[market.agent[pairs]]] = market.depth[pairs]
+        self.asked = np.flatnonzero(near & asked)
+        depth = self.depth[:, asked[near]]
+        self.listed = depth != absent
+        self.cut = np.where(self.listed, depth, lists.sizes[:, None])  # how much of each list she leaves, with herself
+
+    def needed(self, rows: list[int], skipped: Bools) -> Ints:
+        room = int(self.quota[rows].sum())
+        tried = np.flatnonzero((self.cut[rows].max(axis=0) <= room) & self.listed[rows].any(axis=0))
+        tried = tried[~skipped[self.asked[tried]]]
+        return self.asked[tried[_at_most(self.depth[rows], self.cut[rows][:, tried], room)] if len(tried) else tried]
 
 
 def _at_most(depth: Ints, cuts: Ints, room: int) -> Bools:
@@ -104,19 +119,35 @@ class Contest:
         self.holder = holder.copy()  # each agent's category
         self.lists = [market.agent[pairs] for pairs in market.ordered_lists]
         self.length = market.lists.sizes.copy()  # how much of each list is not struck
+        self.horizon = 3 * market.quota + 32  # free agents are looked for this far down a list first
         self.depth = market.depth
+        self.short_set: list[int] = []  # the categories that had too few agents in the last test that failed
         self._undo: list[tuple[Ints, Ints]] = []
 
     def remaining(self) -> Bools:
         """The pairs that are not struck."""
         return (self.depth <= self.length[self.market.category]) & (self.holder[self.market.agent] != _STRUCK)
 
+    def rightly_unserved(self) -> Bools:
+        """The free agents who rank above nobody served. This allocation shows that each can be turned away."""
+        market = self.market
+        holder = self.holder[market.agent]
+        held = np.flatnonzero(holder == market.category)
+        cutoff = np.zeros(len(market.quota), dtype=np.int64)
+        np.maximum.at(cutoff, market.category[held], market.rank[held])
+        found = self.holder == _FREE
+        found[market.agent[market.rank < cutoff[market.category]]] = False
+        return found
+
     def is_off_all_lists(self, agent: int) -> bool:
         pairs = self.market.options[agent]
         return not (self.depth[pairs] <= self.length[self.market.category[pairs]]).any()
 
     def turn_away(self, agent: int, for_good: bool) -> bool:
-        """Whether all units can stay filled without her. Nothing changes unless they can, and it is `for_good`."""
+        """Whether all units can stay filled without her.
+
+        If they can, the mended allocation is kept; the lists stay struck only if it is `for_good`.
+        """
         pairs = self.market.options[agent]
         categories = self.market.category[pairs]
         before = self.length[categories]
@@ -131,7 +162,8 @@ class Contest:
         short.pop(_FREE, None)
         possible = all(self._refill(category, units) for category, units in short.items())
         if not (possible and for_good):
-            self.length[categories] = before
+            self.length[categories], self.holder[agent] = before, _FREE
+        if not possible:
             for agents, holders in reversed(self._undo):
                 self.holder[agents] = holders
         self._undo.clear()
@@ -153,21 +185,26 @@ class Contest:
         return True
 
     def _chain(self, category: int) -> list[tuple[int, Ints]]:
-        """The shortest chain of categories, each taking agents from the next, and the last taking free ones."""
+        """A chain of categories, each taking agents from the next, and the last taking free ones; empty if none."""
         taker_of = {category: category}
         waiting = deque([category])
         while waiting:
             taker = waiting.popleft()
-            holders = self.holder[self.lists[taker][: self.length[taker]]]
-            if np.any(holders == _FREE):
-                chain, giver = [], _FREE
-                while giver != category:
-                    listed = self.lists[taker][: self.length[taker]]
-                    chain.append((taker, listed[self.holder[listed] == giver]))
-                    giver, taker = taker, taker_of[taker]
-                return chain
-            for giver in np.flatnonzero(np.bincount(holders[holders >= 0])).tolist():
+            for end in (min(self.horizon[taker], self.length[taker]), self.length[taker]):
+                holders = self.holder[self.lists[taker][:end]]
+                if np.any(holders == _FREE):
+                    chain, giver = [(taker, self.lists[taker][:end][holders == _FREE])], taker
+                    while giver != category:
+                        listed = self.lists[taker_of[giver]][: self.length[taker_of[giver]]]
+                        chain.append((taker_of[giver], listed[self.holder[listed] == giver]))
+                        giver = taker_of[giver]
+                    return chain
+                if end == self.length[taker]:
+                    break
+            counts = np.bincount(holders[holders >= 0])
+            for giver in np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)].tolist():
                 if giver not in taker_of:
                     taker_of[giver] = taker
                     waiting.append(giver)
+        self.short_set = list(taker_of)
         return []

@@ -5,11 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from allocdsl.errors import LimitError, MethodError
-from allocdsl.ir import Bools, Problem, Section, features
-from allocdsl.methods.reserves.contest import FEW_CATEGORIES, Contest, contested_part, needed, within_quota
+from allocdsl.ir import Bools, Ints, Problem, Section, features
+from allocdsl.methods.reserves.contest import FEW_CATEGORIES, Contest, contested_part, needed, needed_by, within_quota
 from allocdsl.methods.reserves.market import Market, OutOfTime, misfit, read
 from allocdsl.methods.reserves.matching import least_rank_sum
 from allocdsl.run import Run
+
+_TESTS_PER_SWEEP = 4  # a sweep for all whom the mended allocation settles costs about this many tests
+_LARGEST_COUNTED_SET = 32
 
 
 def section(problem: Problem, run: Run) -> Section:
@@ -50,10 +53,39 @@ def unanimous(market: Market, run: Run) -> Bools:
     part, holder, certain = contested_part(market, least_rank_sum(market, run))
     if len(part.quota) <= FEW_CATEGORIES:
         return certain | needed(part, holder >= 0, run)
-    found = certain | within_quota(part)
+    return certain | _by_mending(part, holder, run)
+
+
+def _by_mending(part: Market, holder: Ints, run: Run) -> Bools:
+    """For many categories. Either outcome of one agent's test settles many other agents too."""
+    found = within_quota(part)
     contest = Contest(part, holder)
-    for agent in np.flatnonzero(~found & (holder >= 0)).tolist():
+    undecided = ~found & (holder >= 0)
+    counted = set()
+    tests = 0
+    for agent in _alike_together(part, undecided).tolist():
         if run.expired:
             raise OutOfTime
-        found[agent] = not contest.turn_away(agent, for_good=False)
+        if not undecided[agent]:
+            continue
+        undecided[agent] = False
+        if contest.turn_away(agent, for_good=False):
+            tests += 1
+            if tests % _TESTS_PER_SWEEP == 0:
+                undecided &= ~contest.rightly_unserved()
+            continue
+        found[agent] = True
+        if len(contest.short_set) <= _LARGEST_COUNTED_SET and frozenset(contest.short_set) not in counted:
+            counted.add(frozenset(contest.short_set))
+            others = needed_by(part, contest.short_set, undecided)
+            found[others], undecided[others] = True, False
     return found
+
+
+def _alike_together(market: Market, asked: Bools) -> Ints:
+    """These agents by the list on which each stands highest, from the top down, so that tests have little to mend."""
+    pairs = np.flatnonzero(asked[market.agent])
+    height = market.depth[pairs] / np.maximum(market.quota[market.category[pairs]], 0.5)
+    pairs = pairs[np.lexsort((height, market.agent[pairs]))]
+    highest = pairs[np.unique(market.agent[pairs], return_index=True)[1]]
+    return market.agent[highest[np.lexsort((market.depth[highest], market.category[highest]))]]
