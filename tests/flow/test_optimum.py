@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from allocdsl.audit import audit
 from allocdsl.config import Settings
 from allocdsl.ir import ProfileGoal
-from allocdsl.methods.flow import face, method
+from allocdsl.methods.flow import engine, face, method, solver
 from allocdsl.run import Run
 from tests.enumeration import best, is_best
 from tests.flow.problems import bare, each, measure_goal, random_goal, random_quotas, rule, solve
@@ -115,3 +115,16 @@ def test_an_interrupted_run_claims_only_the_goals_that_it_finished():
     assert outcome.status == "feasible"
     assert outcome.bounds == (best(problem).values[0], None, None)
     assert "cut short" in outcome.notes[0]
+
+
+def test_a_large_network_is_solved_in_a_process_that_can_be_stopped(monkeypatch):
+    problem = assignment(5, measure_goal("sum", True, np.random.default_rng(3).integers(99, size=25) * 1.0))
+    here = solve(problem)
+    monkeypatch.setattr(solver, "LARGE", 0)
+    monkeypatch.setattr(engine, "solve", None)
+    assert np.array_equal(solve(problem).allocation.share, here.allocation.share)
+    run, answers = Run(Settings()), iter([False])
+    monkeypatch.setattr(Run, "expired", property(lambda _: next(answers, True)))
+    stopped = method.run(problem, run)
+    assert (stopped.status, stopped.bounds) == ("feasible", (None,))
+    assert audit(problem, stopped.allocation).holds

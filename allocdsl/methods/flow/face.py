@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from allocdsl.ir import Bools, Floats, Ints
+from allocdsl.methods.flow.engine import OutOfTime as OutOfTime
 from allocdsl.methods.flow.network import Network
 from allocdsl.methods.flow.solver import cheapest_flow, feasible_flow, potentials
 
@@ -19,12 +20,8 @@ class Infeasible(Exception):
     """No flow is within the bounds."""
 
 
-class OutOfTime(Exception):
-    """The face's flow, if it has one, is within the bounds, but the goal at hand is not finished."""
-
-
 class Face:
-    """`network` has the narrowed bounds, and `flow` is the latest flow within them."""
+    """`network` has the narrowed bounds, and `flow` is the latest flow within them, even after OutOfTime."""
 
     def __init__(self, network: Network, expired: Callable[[], bool] = lambda: False) -> None:
         self.network, self.expired = network, expired
@@ -106,7 +103,7 @@ class Face:
     def _cheapest(self, cost: Ints) -> Ints:
         if self.flow is not None and self.expired():
             raise OutOfTime
-        self.flow = cheapest_flow(self.network, cost)
+        self.flow = cheapest_flow(self.network, cost, self.expired)
         if self.flow is None:
             raise Infeasible
         return self.flow

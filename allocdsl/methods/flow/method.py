@@ -28,6 +28,7 @@ from allocdsl.ir import (
     as_whole,
 )
 from allocdsl.methods.base import Declined
+from allocdsl.methods.flow import solver
 from allocdsl.methods.flow.counts import Counting, cited
 from allocdsl.methods.flow.face import COST_BITS, Face, Infeasible, OutOfTime
 from allocdsl.methods.flow.network import Network, crossing
@@ -87,6 +88,8 @@ def _solve(problem: Problem, network: Network, run: Run, noise: float) -> Outcom
     gap = _DEFAULT_GAP if run.settings.gap is None else run.settings.gap
     finished: list[_Inexact | None] = []
     notes = []
+    if len(network.tail) > solver.LARGE:
+        run.offer(Outcome("feasible", Allocation(network.shares(face.any_flow()))))
     try:
         for position, goal in enumerate(problem.goals):
             run.progress(f"flow: {goal.rule.name}")
@@ -98,7 +101,7 @@ def _solve(problem: Problem, network: Network, run: Run, noise: float) -> Outcom
         if tickets is not None:
             face.minimize(tickets, last_gap=0.0)
     except OutOfTime:
-        notes.append("The run was cut short, so another with the same seed may differ.")
+        notes.append("cut short by the time limit or an interrupt: another run may give another answer")
     share = network.shares(face.any_flow())
     shortfalls = [0.0 if each is None else each.shortfall(share) for each in finished]
     for position, each in enumerate(finished):

@@ -14,8 +14,10 @@ import numpy as np
 from allocdsl.errors import InternalError
 from allocdsl.ir import Ints
 from allocdsl.methods.base import Declined
+from allocdsl.methods.flow import engine
 from allocdsl.methods.flow.network import Network
 
+LARGE = 1_500_000  # arcs, beyond which one solve takes longer than a time limit may be overrun
 _ROUNDS_BETWEEN_POLLS = 8
 
 
@@ -53,23 +55,24 @@ def shortage(network: Network) -> Shortage | None:
     return min(cuts, key=lambda cut: len(cut.asking) + len(cut.giving))
 
 
-def cheapest_flow(network: Network, cost: Ints) -> Ints | None:
-    """A flow of least cost, or None if there is none. Costs are per arc; for any beyond 2**30, use a Face."""
-    from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
+def cheapest_flow(network: Network, cost: Ints, expired: Callable[[], bool] | None = None) -> Ints | None:
+    """A flow of least cost, or None if there is none. Costs are per arc; for any beyond 2**30, use a Face.
 
+    With `expired`, a large network is solved in a way that can be stopped, by OutOfTime.
+    """
     if np.any(network.lower > network.upper):
         return None
     free = np.flatnonzero(network.lower < network.upper)
-    solver = SimpleMinCostFlow()
     room = network.upper[free] - network.lower[free]
-    solver.add_arcs_with_capacity_and_unit_cost(network.tail[free], network.head[free], room, cost[free])
-    solver.set_nodes_supplies(np.arange(network.node_count, dtype=np.int32), _surplus(network))
-    status = solver.solve()
-    if status == solver.INFEASIBLE:
+    arrays = network.tail[free], network.head[free], room, cost[free], _surplus(network)
+    status, added = engine.solve_apart(arrays, expired) if expired and len(free) > LARGE else engine.solve(arrays)
+    if status == "INFEASIBLE":
         return None
-    if status != solver.OPTIMAL:
-        raise Declined(f"its numbers are too large for a flow ({status.name})")
-    return _with_lower(network, free, solver)
+    if status != "OPTIMAL":
+        raise Declined(f"its numbers are too large for a flow ({status})")
+    flow = network.lower.copy()
+    flow[free] += added
+    return flow
 
 
 def potentials(network: Network, cost: Ints, flow: Ints, expired: Callable[[], bool] = lambda: False) -> Ints | None:

@@ -1,7 +1,7 @@
 """A lottery that carries out shares.
 
 Each pair's chance is its share, and every outcome keeps the quotas that nest on both sides (Budish, Che, Kojima and
-Milgrom 2013, Theorem 1). An outcome depends only on the shares by name, the rules and the seed.
+Milgrom 2013). An outcome depends only on the shares by name, the rules and the seed.
 """
 
 from __future__ import annotations
