@@ -101,7 +101,9 @@ def _repairs(
         own = trials.briefly(_BRIEF if settled else trials.run.remaining / 2)
         changes += [known] if (known := quick.get(rule)) else changes_to(rules_only, rule, own, leads)
     finished = [change for change in changes if not change.rough]
-    repairs = seats + [repair(problem, [change]) for change in (finished if finished or seats else changes)]
+    if not finished and not seats:
+        finished = [change for change in changes if change.new is not None] or changes
+    repairs = seats + [repair(problem, [change]) for change in finished]
     if not repairs and (changes := joint_changes(rules_only, trials)):
         repairs.append(repair(problem, changes))
     return repairs
@@ -125,24 +127,29 @@ def _first_to_change(constraint: Constraint) -> tuple[int, int]:
 def _minimal(problem: Problem, suspects: Iterable[Constraint], trials: Trials) -> tuple[list[Constraint], str]:
     """Leave out each rule without which the rest are still infeasible. Also returns why the result may not be minimal.
 
-    Rules that read the quotas go first. While one stays, leaving out a rule can change the verdict on the others.
+    The first pass is hurried, since a trial that is hard now may be easy once other rules are gone. While a rule that
+    reads the quotas stays, leaving out one rule can change the verdict on others, so the passes go on.
     """
-    kept = list(suspects)
+    kept, hurried = list(suspects), True
     while True:
         read, size, excuse = any(map(reads_quotas, kept)), len(kept), ""
-        for rule in sorted(
-            kept, key=lambda each: (not reads_quotas(each), _first_to_change(each)[0] > 0, -each.rule.line)
-        ):
+        for rule in sorted(kept, key=_first_to_leave_out):
             rest = [each for each in kept if each is not rule]
             if not rest or _defines_reserves(problem, rule, rest):
                 continue
-            trial = trials.decide(with_constraints(problem, rest))
+            own = trials.briefly(trials.run.remaining / (4 if hurried else 2))
+            trial = own.decide(with_constraints(problem, rest))
             if trial.feasible is False:
                 kept = rest
             elif trial.feasible is None:
                 excuse = excuse or f"{trial.excuse} on trying without {phrases.cite(rule.rule)}"
-        if len(kept) == size or not (read or excuse):
+        if not (excuse and hurried) and (len(kept) == size or not (read or excuse)):
             return kept, excuse
+        hurried = False
+
+
+def _first_to_leave_out(constraint: Constraint) -> tuple[bool, bool, int]:
+    return not reads_quotas(constraint), _first_to_change(constraint)[0] > 0, -constraint.rule.line
 
 
 def _defines_reserves(problem: Problem, rule: Constraint, rest: list[Constraint]) -> bool:

@@ -168,12 +168,11 @@ def _least_violation(problem: Problem, old: Quota, ends: list[End], trials: Tria
         hard, soft = (unbounded(hard, end), soft) if end in ends else (hard, unbounded(soft, end))
     assert isinstance(soft, Quota)
     relaxed = swap(problem, old, hard)
-    trial, rough = replace(trials.decide(relaxed), optimal=False), False
-    if trial.feasible is not False and (
-        problem.pair_count <= LARGE or not any(map(reads_quotas, problem.requirements))
-    ):
-        least = trials.solve(replace(relaxed, quotas=(*relaxed.quotas, soft), goals=(ViolationGoal(old.rule, soft),)))
-        trial, rough = least if least.feasible else trial, not least.optimal
+    if problem.pair_count > LARGE and any(map(reads_quotas, problem.requirements)):
+        trial, rough = replace(trials.decide(relaxed), optimal=False), False  # the axiom's own method is far faster
+    else:
+        trial = trials.solve(replace(relaxed, quotas=(*relaxed.quotas, soft), goals=(ViolationGoal(old.rule, soft),)))
+        rough = not trial.optimal
     if trial.allocation is None:
         return None
     new: Bounded = old
@@ -205,8 +204,8 @@ def _least_shift(problem: Problem, old: Bounded, end: End, trials: Trials) -> Ch
     if read:
         enough = _least(works, problem.pair_count)
     else:
-        if isinstance(old, Threshold):
-            works(1)  # a failed trial may still leave the allocation that comes nearest
+        if isinstance(old, Threshold) and problem.pair_count > LARGE:
+            trials.aim_at(problem, old, end == "lower")
         enough = _least(lambda steps: trials.recall(loosened(steps)) is not None, _MOST_STEPS)
         if enough is not None and enough > 1 and works(enough - 1):
             enough = _bisect(works, 0, enough - 1)

@@ -13,13 +13,14 @@ from allocdsl import solving
 from allocdsl.audit import audit, totals
 from allocdsl.errors import BackendError, MethodError
 from allocdsl.explain.edits import swap
-from allocdsl.ir import Allocation, MeasureGoal, Problem, Threshold
+from allocdsl.ir import Allocation, Measure, MeasureGoal, Problem, Ragged, Threshold
 from allocdsl.methods.flow.counts import Counting
 from allocdsl.run import Run
 
 Item = TypeVar("Item")
 _SHARE_OF_TIME = 1 / 3  # of what remains, so that one hard trial leaves time for the others
 LARGE = 20_000  # pairs, beyond which trials are rationed
+_LEAST_SECONDS = 0.01
 _REMEMBERED = 6
 _BEYOND_GAP = 1e-5
 
@@ -64,7 +65,7 @@ class Trials:
         return trial
 
     def solve(self, problem: Problem, seconds: float | None = None) -> Trial:
-        if self.run.expired:
+        if self.run.remaining < _LEAST_SECONDS:
             return Trial(None, excuse="time ran out")
         seconds = self.run.remaining * _SHARE_OF_TIME if seconds is None else seconds
         run = self.run.part(seconds, method=None, gap=None, unanimous=False, perturbation=None)
@@ -75,6 +76,15 @@ class Trials:
         if answer.status in ("optimal", "feasible"):
             return Trial(True, answer.outcome.allocation, answer.status == "optimal")
         return Trial(False) if answer.status == "infeasible" else Trial(None, excuse="time ran out")
+
+    def aim_at(self, problem: Problem, rule: Threshold, at_least: bool) -> None:
+        """Remember an allocation that comes near the threshold, if a flow can find one."""
+        rest = swap(problem, rule)
+        if not Counting.of(rest).others:
+            everything = Ragged.single(np.arange(problem.pair_count))
+            goal = MeasureGoal(rule.rule, at_least, Measure("sum", rule.measure.text, rule.measure.values, everything))
+            if (allocation := self.solve(replace(rest, goals=(goal,))).allocation) is not None:
+                self.remember(allocation)
 
     def _by_optimizing(self, problem: Problem) -> Trial | None:
         """Where one bound on a sum or mean is all that does more than count, a flow finds how near one can come."""
