@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from fractions import Fraction
 
     from allocdsl.explain.why import Why
+    from allocdsl.native import Native
     from allocdsl.stored import Stored
     from allocdsl.sweep import Sweep
 
@@ -203,12 +204,30 @@ class Model:
 
     def export(self, to: str, *, progress: Progress | None = None, **options: Unpack[Options]) -> str:
         """The compiled model as text: "ir" (JSON), "lp" or "mps"."""
-        compiled, _ = self._start(options, progress)
+        compiled, run = self._start(options, progress)
+        if to in ("lp", "mps"):
+            from allocdsl import native
+
+            return native.to_text(compiled.problem, "lp" if to == "lp" else "mps", run.settings)
         if to == "ir":
             from allocdsl.report.overview import ir_json
 
             return ir_json(compiled.problem)
         raise ConfigError(f'cannot compile to "{to}"', hint="choose ir, lp or mps")
+
+    def to_cvxpy(self, **options: Unpack[Options]) -> Native:
+        """The cvxpy problem, and its variable for each (agent, resource), to extend by hand."""
+        from allocdsl import native
+
+        compiled, run = self._start(options)
+        return native.to_cvxpy(compiled.problem, run.settings)
+
+    def to_pulp(self, **options: Unpack[Options]) -> Native:
+        """The PuLP problem, and its variable for each (agent, resource), to extend by hand."""
+        from allocdsl import native
+
+        compiled, run = self._start(options)
+        return native.to_pulp(compiled.problem, run.settings)
 
     def _settings(self, options: Mapping[str, Any]) -> Settings:
         given = configuration.checked(options)

@@ -211,6 +211,8 @@ def test_check_and_compile(cli, model):
     out = cli("check", model).out
     assert out.startswith("3 agents, 2 resources, 4 allowed pairs")
     assert "Plan: flow" in out
+    assert cli("compile", model, "--to", "mps", "-o", "m.mps").status == 0
+    assert "ENDATA" in Path("m.mps").read_text()
     problem = json.loads(cli("compile", model, "--to", "ir").out)
     assert (sorted(problem["agents"]), problem["quotas"][1]["rule"]["name"]) == (["ann", "bob", "cy"], "seats")
 
