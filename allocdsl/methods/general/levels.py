@@ -8,9 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from allocdsl.formulation.totals import Choices
-from allocdsl.ir import Floats
+from allocdsl.ir import Bools, Floats
 from allocdsl.methods.general.linear import maximize_sum
 from allocdsl.methods.general.search import Search
+
+_WEIGHT_BITS = 16
 
 
 class Ladder:
@@ -30,33 +32,58 @@ class Ladder:
         low, high = self._entry(skipped), len(self.levels) - 1
         if math.isfinite(ceiling):
             high = max(low, int(np.searchsorted(self.levels, ceiling + abs(ceiling) * 1e-9, side="right")) - 1)
-        stride = 1 if skipped else len(self.levels)  # after the first entry, the next level is seldom far
         while low < high:
-            level = min(low + stride, (low + high + 1) // 2)
+            level = (low + high + 1) // 2
             narrower = search.model.copy()
             narrower.add_rows(self._options.sum_of(self._level < level).rows, upper=skipped)
             found = search.find(narrower)
             if found is None:
                 break
-            low, high, stride = (self._entry(skipped), high, stride * 4) if found else (low, level - 1, stride)
+            low, high = (self._entry(skipped), high) if found else (low, level - 1)
         self._hold(low, skipped)
         return float(self.levels[max(low, high)]), low >= high
 
     def leximin(self, ceiling: float = math.inf) -> tuple[list[float], bool]:
-        """The bounds of the first entries, and whether they are all of them and are met."""
+        """The bounds of the first entries, and whether they are all of them and are met.
+
+        After the worst entry, it makes the count at each level in turn as small as can be, several levels at a time.
+        """
+        search, options = self._search, self._options
+        first, proven = self.raise_entry(0, ceiling)
+        if not proven:
+            return [first] if first < math.inf else [], False
         settled: list[float] = []
-        bound, proven = self.raise_entry(0, ceiling)
-        while proven and (level := self._entry(len(settled))) < len(self.levels) - 1:
-            self._hold(level, len(settled))
-            fewest = maximize_sum(
-                self._search, self._options.sum_of(self._level <= level).times(-1.0), -len(settled), 0.0
-            )
-            newly = round(-fewest.bound) - len(settled)
-            settled += [float(self.levels[level])] * newly
-            if not fewest.proven:
-                return settled, False
-            bound, proven = (bound, True) if newly else self.raise_entry(len(settled))
-        return settled if proven or bound == math.inf else [*settled, bound], proven
+        done = self._entry(0)  # the counts below this level are held
+        while (level := self._entry(len(settled))) < len(self.levels) - 1:
+            self._forbid((done <= self._level) & (self._level < level))
+            weight = self._weights(level)
+            done = level + len(weight)
+            batch = (level <= self._level) & (self._level < done)
+            worth = np.where(batch, -weight[np.clip(self._level - level, 0, len(weight) - 1)], 0.0)
+            if not maximize_sum(search, options.sum_of(worth), gap=0.0).proven:
+                return settled or [first], False
+            position = self._level[batch] - level
+            counts = np.bincount(position, options.at(search.share)[batch], len(weight))
+            search.hold(-options.chosen[batch].grouped(position, len(weight))[counts > 0], -counts[counts > 0], exact=True)
+            self._forbid(batch & (counts[np.clip(self._level - level, 0, len(weight) - 1)] == 0))
+            settled += np.repeat(self.levels[level:done], counts.astype(np.int64)).tolist()
+        self._forbid((done <= self._level) & (self._level < len(self.levels) - 1))
+        return settled, True
+
+    def _weights(self, level: int) -> Floats:
+        """For this level and the next few, weights by which one total at a level outweighs all at the later ones."""
+        chosen = self._options.chosen
+        possible = chosen.row_sums(np.maximum(chosen.value, 0) * self._search.model.upper[chosen.column]) + chosen.constant
+        most = np.bincount(self._level, possible > 0, len(self.levels))[level + 1 : -1]
+        spans = most[np.cumsum(np.log2(most + 1)) <= _WEIGHT_BITS] + 1
+        return np.append(np.cumprod(spans[::-1])[::-1], 1.0)
+
+    def _forbid(self, options: Bools) -> None:
+        model, chosen = self._search.model, self._options.chosen[options]
+        column = (np.bincount(chosen.row, minlength=len(chosen)) == 1) & (chosen.constant == 0)
+        model.upper[chosen[column].column] = 0.0
+        if not column.all():
+            self._search.hold(-chosen[~column].sum(), 0.0, exact=True)
 
     def _entry(self, skipped: int) -> int:
         """The level of the best allocation's worst total after `skipped`."""
@@ -64,8 +91,10 @@ class Ladder:
         return int(taken[skipped]) if skipped < len(taken) else len(self.levels) - 1
 
     def _hold(self, level: int, skipped: int) -> None:
-        below = self._options.sum_of(self._level < level).rows
-        self._search.hold(-below, -skipped, exact=True)
+        if skipped:
+            self._search.hold(-self._options.sum_of(self._level < level).rows, -skipped, exact=True)
+        else:
+            self._forbid(self._level < level)
 
 
 def oriented(options: Choices, factor: Floats, null: float) -> Choices:
