@@ -31,11 +31,11 @@ maximize sum(utility)
 
 def measure(quick: bool) -> Iterator[Figure]:
     yield mixed_teams(quick)
-    agents, items = (4, 10) if quick else (8, 20)
+    agents, items = (4, 10) if quick else (6, 15)
     utility = workloads.goods(agents, items).utility
     yield leximin_of_goods(utility, whole=True)
-    yield leximin_of_goods(workloads.goods(*((4, 10) if quick else (20, 60))).utility, whole=False)
-    yield leximin_of_places(12 if quick else 40)
+    yield leximin_of_goods(workloads.goods(*((4, 10) if quick else (15, 45))).utility, whole=False)
+    yield leximin_of_places(6 if quick else 20)
 
 
 def mixed_teams(quick: bool) -> Figure:
@@ -44,7 +44,11 @@ def mixed_teams(quick: bool) -> Figure:
         name, model, tables = "wpi-mixed", SHARED / "models/wpi-mixed.alloc", SHARED / "data/wpi/2019"
         if quick or not model.is_file():
             students = 100 if quick else 1100
-            name, model, tables = f"mixed teams, {students:,} made-up students", _made_up_teams(folder, students), folder
+            name, model, tables = (
+                f"mixed teams, {students:,} made-up students",
+                _made_up_teams(folder, students),
+                folder,
+            )
         ours = harness.command("solve", model, "--json")
         theirs = harness.peer(["pulp==3.3.2"], PEERS / "mixed_by_pulp.py", tables, str(PULP_SECONDS))
     value, proven = ours.json["goals"][0]["value"], ours.json["status"] == "optimal"

@@ -61,6 +61,7 @@ def _loaded(program: Program, request: Request) -> Any:
         "random_seed": request.seed % 2**31,
         "small_matrix_value": 1e-12,
         "mip_heuristic_run_feasibility_jump": program.column_count > _SMALL,  # its fixed cost dwarfs a small search
+        "mip_allow_restart": program.column_count > _SMALL,
     }
     if request.nodes is not None:
         options["mip_max_nodes"] = request.nodes

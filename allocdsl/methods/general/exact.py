@@ -46,7 +46,20 @@ def why_not_relaxed(problem: Problem) -> str | None:
 
 
 def run(problem: Problem, run: Run) -> Outcome:
-    return solve(problem, run)
+    return solve(problem, run, _first_allocation(problem, run))
+
+
+def _first_allocation(problem: Problem, run: Run) -> Allocation | None:
+    """One that meets an axiom on which a solver is slow to start. It may break other rules."""
+    if problem.axiom("stable") is not None:
+        from allocdsl.methods.stable import deferred
+
+        return deferred.start(problem)
+    if problem.axiom("satisfactory") is not None:
+        from allocdsl.methods.reserves import flow
+
+        return flow.start(problem, run)
+    return None
 
 
 def solve(

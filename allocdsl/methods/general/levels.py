@@ -64,7 +64,9 @@ class Ladder:
                 return settled or [first], False
             position = self._level[batch] - level
             counts = np.bincount(position, options.at(search.share)[batch], len(weight))
-            search.hold(-options.chosen[batch].grouped(position, len(weight))[counts > 0], -counts[counts > 0], exact=True)
+            search.hold(
+                -options.chosen[batch].grouped(position, len(weight))[counts > 0], -counts[counts > 0], exact=True
+            )
             self._forbid(batch & (counts[np.clip(self._level - level, 0, len(weight) - 1)] == 0))
             settled += np.repeat(self.levels[level:done], counts.astype(np.int64)).tolist()
         self._forbid((done <= self._level) & (self._level < len(self.levels) - 1))
@@ -73,7 +75,9 @@ class Ladder:
     def _weights(self, level: int) -> Floats:
         """For this level and the next few, weights by which one total at a level outweighs all at the later ones."""
         chosen = self._options.chosen
-        possible = chosen.row_sums(np.maximum(chosen.value, 0) * self._search.model.upper[chosen.column]) + chosen.constant
+        possible = (
+            chosen.row_sums(np.maximum(chosen.value, 0) * self._search.model.upper[chosen.column]) + chosen.constant
+        )
         most = np.bincount(self._level, possible > 0, len(self.levels))[level + 1 : -1]
         spans = most[np.cumsum(np.log2(most + 1)) <= _WEIGHT_BITS] + 1
         return np.append(np.cumprod(spans[::-1])[::-1], 1.0)
