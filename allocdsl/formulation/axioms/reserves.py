@@ -28,6 +28,11 @@ def refusal(problem: Problem, axiom: Axiom) -> str | None:
 
 
 def add(model: Formulation, axiom: Axiom) -> None:
+    add_axioms(model, cycles=False)
+
+
+def add_axioms(model: Formulation, cycles: bool) -> None:
+    """With `cycles`, trading cycles are let through. That program is far easier, and its optimum often has none."""
     problem = model.problem
     assert problem.priority is not None
     pair = np.flatnonzero((floor(problem.member_bounds("agent")[1]) >= 1)[problem.pair_agent])
@@ -37,27 +42,39 @@ def add(model: Formulation, axiom: Axiom) -> None:
 
     span = int(problem.priority.max(initial=0)) + 1
     keys = category * span + problem.priority[pair]
-    ordered = np.sort(keys)
-    within = np.searchsorted(ordered, keys) - np.searchsorted(ordered, category * span) < most
+    quota = np.clip(floor(problem.member_bounds("resource")[1]), 0, len(problem.agents))
+    certain = np.zeros(len(problem.agents), dtype=bool)  # Corollary 15
+    certain[agent[_between(keys, category * span, keys + 1) <= quota[category]]] = True
+    doubtful_above = _between(keys[~certain[agent]], category * span, keys)
+    within = doubtful_above + ~certain[agent] <= most - np.count_nonzero(certain)
     model.add_rows(Linear.of(pair[~within]).sum(), upper=0.0)  # too many rank above these for all to be served
     pair, agent = pair[within], agent[within]
     tiers, tier = np.unique(keys[within], return_inverse=True)
     has_above = np.append(False, tiers[1:] // span == tiers[:-1] // span)[: len(tiers)]
     later, lower = np.flatnonzero(has_above), np.flatnonzero(has_above[tier])
-    share = Linear.of(pair[lower])
+    above = tier[lower] - 1
 
-    passed = model.add_columns(len(tiers), upper=1.0)  # the category serves someone below this tier
+    passed = model.add_binaries(len(tiers)).column  # the category serves someone below this tier
     model.add_rows(Linear.of(passed[later - 1]) - Linear.of(passed[later]), lower=0.0)
-    model.add_rows(Linear.of(passed[tier[lower] - 1]) - share, lower=0.0)
-    served = model.add_columns(len(problem.agents), upper=1.0)
+    model.add_rows(Linear.of(passed[above]) - Linear.of(pair[lower]), lower=0.0)
+    served = model.add_columns(len(problem.agents), lower=certain, upper=1.0, integer=True)
     model.add_rows(Linear.of(served) - Linear.sums(problem.agent_pairs), 0.0, 0.0)
     model.add_rows(Linear.of(served[agent]) - Linear.of(passed[tier]), lower=0.0)
+    if cycles:
+        return
 
     turn = model.add_columns(len(problem.agents), upper=most)
     done = model.add_columns(len(tiers), upper=most)  # the last turn in this tier or above
     model.add_rows(Linear.of(done[later]) - Linear.of(done[later - 1]), lower=0.0)
     model.add_rows(Linear.of(done[tier]) - Linear.of(turn[agent]), lower=0.0)
-    model.add_rows(Linear.of(turn[agent[lower]]) - Linear.of(done[tier[lower] - 1]) - share * (most + 1), lower=-most)
+    waits = Linear.of(turn[agent[lower]]) - Linear.of(done[above])
+    model.add_rows(waits - Linear.of(pair[lower], most + 1), lower=-most)
+
+
+def _between(keys: Ints, least: Ints, beyond: Ints) -> Ints:
+    """How many keys lie in each half-open range."""
+    ordered = np.sort(keys)
+    return np.searchsorted(ordered, beyond) - np.searchsorted(ordered, least)
 
 
 def _most_served(problem: Problem, agent: Ints, category: Ints) -> int:

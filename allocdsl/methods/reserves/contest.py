@@ -14,7 +14,7 @@ from itertools import combinations
 import numpy as np
 
 from allocdsl.ir import Bools, Ints
-from allocdsl.methods.reserves.market import NOBODY, Market, OutOfTime
+from allocdsl.methods.reserves.market import Market, OutOfTime
 from allocdsl.run import Run
 
 FEW_CATEGORIES = 10  # so few that every set of them can be tried

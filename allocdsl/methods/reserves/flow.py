@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from allocdsl.ir import Allocation, Ints, Outcome, Problem, Section
+from allocdsl.ir import Ints, Outcome, Problem, Section
 from allocdsl.methods.base import Declined
 from allocdsl.methods.reserves import rules
 from allocdsl.methods.reserves.exchange import cheapest
@@ -29,17 +29,6 @@ def run(problem: Problem, run: Run) -> Outcome:
         return _solve(problem, run)
     except OutOfTime:
         return run.best or Outcome("unknown", notes=("the time limit passed before any allocation was found",))
-
-
-def start(problem: Problem, run: Run) -> Allocation | None:
-    """An allocation that is satisfactory for the capacities; it may break other rules."""
-    if misfit(problem):
-        return None
-    market = read(problem).shortlisted()
-    try:
-        return market.allocation(problem, least_rank_sum(market, run))
-    except OutOfTime:
-        return None
 
 
 def _solve(problem: Problem, run: Run) -> Outcome:

@@ -15,6 +15,7 @@ from allocdsl.errors import ConfigError, MethodError
 from allocdsl.ir import Allocation, Ints, Problem
 from allocdsl.methods.reserves.cycles import examine
 from allocdsl.methods.reserves.market import NOBODY, Market, misfit, read
+from allocdsl.methods.reserves.turns import turns
 
 _FORM = "give a mapping from (agent, resource) to a number, or a function of agent, resource and priority"
 
@@ -77,7 +78,7 @@ def selecting(problem: Problem, allocation: Allocation) -> dict[tuple[str, str],
     assigned = np.flatnonzero(allocation.share[market.pair] == 1)
     held = market.held(assigned)
     whole = np.count_nonzero(held != NOBODY) == len(allocation.assigned)
-    turn = _turns(market, held) if whole and np.all(market.loads(held) <= market.quota) else None
+    turn = turns(market, held) if whole and np.all(market.loads(held) <= market.quota) else None
     cost = None if turn is None else _costs(market, assigned, turn)
     if cost is None or examine(market, held, cost).thresholds is None:
         hint = "`verify` shows which axiom it breaks"
@@ -92,32 +93,8 @@ def _costs(market: Market, assigned: Ints, turn: Ints) -> Ints:
     step = int(market.rank.max(initial=0)) + 1
     cost = np.zeros(len(market.agent), dtype=np.int64)
     for pairs in market.ordered_lists:
-        ranks, turns = market.rank[pairs], turn[market.agent[pairs]]
-        latest_above = np.append(0, np.maximum.accumulate(turns))[np.searchsorted(ranks, ranks)]
-        cost[pairs] = step * np.maximum(turns, latest_above) + ranks
+        ranks, times = market.rank[pairs], turn[market.agent[pairs]]
+        latest_above = np.append(0, np.maximum.accumulate(times))[np.searchsorted(ranks, ranks)]
+        cost[pairs] = step * np.maximum(times, latest_above) + ranks
     cost[assigned] = step * turn[market.agent[assigned]]
     return cost
-
-
-def _turns(market: Market, held: Ints) -> Ints | None:
-    """When each agent is picked, if each pick is from the top remaining tier (Lemma 8); None if no order does it."""
-    served = np.count_nonzero(held != NOBODY)
-    turn = np.full(market.agent_count, served + 1)
-    lists = market.ordered_lists
-    top = [0] * len(lists)  # the first on each list who is not yet picked
-    picks = [pairs[held[market.agent[pairs]] == pairs][::-1].tolist() for pairs in lists]
-    waiting = list(range(len(lists)))
-    clock = 0
-    while waiting:
-        category = waiting.pop()
-        pairs, own = lists[category], picks[category]
-        while own:
-            while turn[market.agent[pairs[top[category]]]] <= served:
-                top[category] += 1
-            if market.rank[own[-1]] > market.rank[pairs[top[category]]]:
-                break
-            agent = market.agent[own.pop()]
-            clock += 1
-            turn[agent] = clock
-            waiting += market.category[market.options[agent]].tolist()
-    return turn if clock == served else None

@@ -12,6 +12,7 @@ import numpy as np
 from allocdsl.formulation.axioms.limits import read_limits
 from allocdsl.ir import Allocation, Ints, Outcome, Problem
 from allocdsl.methods.base import Declined
+from allocdsl.methods.stable.invariants import ALWAYS_MISSED, always_missed, missed_bounds
 from allocdsl.methods.stable.nesting import depths, layers
 from allocdsl.methods.stable.proposals import defer
 from allocdsl.run import Run
@@ -27,24 +28,21 @@ def fits(problem: Problem) -> str | None:
 
 def run(problem: Problem, run: Run) -> Outcome:
     side = run.settings.proposing
-    allocation = _match(problem, side, run)
+    allocation = match(problem, side, run)
     if allocation is None:
         return Outcome("unknown", notes=("the time limit passed before the last proposal",))
-    for quota in problem.quotas:
-        if np.any(quota.lower > 0) and np.any(quota.rows.sums(allocation.share) < quota.lower):
-            raise Declined(f"its matching misses a lower bound of `{quota.rule.text}`")
+    if missed := missed_bounds(problem, allocation):
+        if always_missed(problem, missed):
+            return Outcome("infeasible", notes=(ALWAYS_MISSED,))
+        raise Declined(f"its matching misses a lower bound of `{missed[0][0].rule.text}`")
     guarantee = (
         f"No pair blocks. With ties broken by the seeded lottery, it is the stable matching that the {side} like best."
     )
     return Outcome("optimal", allocation, guarantee=guarantee)
 
 
-def start(problem: Problem) -> Allocation | None:
-    """A stable matching within the upper limits, if they nest; it may break other rules."""
-    return None if fits(problem) else _match(problem, "agents", None)
-
-
-def _match(problem: Problem, proposing: str, run: Run | None) -> Allocation | None:
+def match(problem: Problem, proposing: str, run: Run) -> Allocation | None:
+    """A stable matching within the upper limits, which must nest; None if time runs out."""
     usable, own, shared = read_limits(problem)
     # Pairs come sorted by agent and then resource, so stable sorts leave ties in the seeded order.
     by_rank = _ascending(problem.pair_agent.astype(np.int64) * (int(own.level.max(initial=0)) + 1) + own.level)

@@ -88,12 +88,12 @@ class _Receivers(_Side):
 
 
 def defer(
-    usable: Bools, proposing: tuple[list[Layer], Ints], receiving: tuple[list[Layer], Ints], run: Run | None = None
+    usable: Bools, proposing: tuple[list[Layer], Ints], receiving: tuple[list[Layer], Ints], run: Run
 ) -> Bools | None:
     """The stable pairs that are best for the proposers; None if time runs out. A side is its layers and its order."""
     open_pairs = usable.copy()
     while True:
-        if run is not None and run.expired:
+        if run.expired:
             return None
         proposed = choose(proposing[0], open_pairs)
         held = choose(receiving[0], proposed)
@@ -107,7 +107,7 @@ def defer(
     proposers, receivers = _Proposers(*proposing, open_pairs), _Receivers(*receiving, held)
     waiting = rejected.tolist()
     while waiting:
-        if run is not None and run.expired:
+        if run.expired:
             return None
         proposal = proposers.replace(waiting.pop())
         if proposal is not None and (loser := receivers.receive(proposal)) is not None:

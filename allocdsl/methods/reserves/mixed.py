@@ -1,0 +1,59 @@
+"""Reserves with further rules or goals: the exact method, first without the rows against trading cycles.
+
+Those rows make a program much harder. An optimum without them that has no cycle is the answer. One that has a cycle
+still gives a bound, and trading its cycles away serves the same agents, which is often as good.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from allocdsl.formulation.axioms.reserves import add_axioms
+from allocdsl.ir import Allocation, Axiom, Ints, Outcome, Problem
+from allocdsl.methods.general import exact
+from allocdsl.methods.reserves.market import NOBODY, Market, OutOfTime, read
+from allocdsl.methods.reserves.matching import least_rank_sum
+from allocdsl.methods.reserves.turns import turns
+from allocdsl.run import Run
+
+_EASIER_SHARE = 0.7  # of the time
+
+
+def solve(problem: Problem, run: Run) -> Outcome:
+    market = read(problem)
+    others = tuple(
+        each for each in problem.requirements if not (isinstance(each, Axiom) and each.name == "satisfactory")
+    )
+    try:
+        shortlist = market.shortlisted()
+        start = shortlist.allocation(problem, least_rank_sum(shortlist, run))
+        part = run.part(run.remaining * _EASIER_SHARE)
+        easier = exact.solve(
+            replace(problem, requirements=others), part, start, extend=partial(add_axioms, cycles=True)
+        )
+        if easier.status == "infeasible":
+            return easier
+        if easier.allocation is None:
+            return exact.solve(problem, run)
+        held = market.held(np.flatnonzero(easier.allocation.share[market.pair]))
+        if turns(market, held) is None:
+            return exact.solve(problem, run, _traded_up(problem, market, held, run), easier.bounds[:1])
+    except OutOfTime:
+        return Outcome("unknown")
+    if easier.status == "optimal":
+        return easier
+    run.offer(easier)
+    return exact.solve(problem, run, easier.allocation, easier.bounds)
+
+
+def _traded_up(problem: Problem, market: Market, held: Ints, run: Run) -> Allocation:
+    """The same agents and loads at the least rank sum, with nobody served below her category's old cut-off."""
+    served = held[held != NOBODY]
+    cutoff = np.zeros(len(market.quota), dtype=np.int64)
+    np.maximum.at(cutoff, market.category[served], market.rank[served])
+    narrowed = market.keep((held != NOBODY)[market.agent] & (market.rank <= cutoff[market.category]))
+    narrowed = replace(narrowed, quota=market.loads(held))
+    return narrowed.allocation(problem, least_rank_sum(narrowed, run))
