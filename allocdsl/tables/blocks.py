@@ -32,6 +32,7 @@ class _Block:
         self.brace = source.place
         self.texts = re.split(r"\r\n|\r|\n", source.text)
         self.origin = f"the table on line {self.brace.line}"
+        self._located: tuple[int, list[_Cell]] = -1, []
 
     def place(self, line: int, start: int = 0, width: int = 1) -> Place:
         """`line` counts as in the model; `start` from the beginning of the block's part of that line."""
@@ -41,7 +42,9 @@ class _Block:
         return Place(brace.file, line, start + 1, max(width, 1), self.texts[line - brace.line])
 
     def locate(self, separator: str, line: int, position: int, title: str) -> Place:
-        cells = self.split(max(line, self.brace.line), separator)
+        if self._located[0] != line:
+            self._located = line, self.split(max(line, self.brace.line), separator)
+        cells = self._located[1]
         if position >= len(cells):
             return self.place(line, cells[-1].start + cells[-1].width if cells else 0)
         return self.place(line, cells[position].start, cells[position].width)

@@ -77,8 +77,7 @@ def _pandas(frame: Any, origin: str, options: Options) -> Table | Listing:
 def _pandas_column(series: Any, origin: str) -> Column:
     if series.dtype.kind in "iuf" and (isinstance(series.dtype, np.dtype) or not series.hasnans):
         return to_column(series.to_numpy(), origin, str(series.name))
-    cells = series.to_numpy(dtype=object, na_value="" if series.dtype.kind == "O" else None).tolist()
-    return to_column(cells, origin, str(series.name))
+    return to_column(series.tolist(), origin, str(series.name))
 
 
 def _polars_column(series: Any, origin: str) -> Column:

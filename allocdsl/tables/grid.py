@@ -6,13 +6,12 @@ from collections.abc import Sequence
 from itertools import islice, zip_longest
 from typing import Any, NamedTuple
 
-from allocdsl import limits
 from allocdsl.errors import DataError, Diagnostic, Place
 from allocdsl.tables.column import Cell, Column, Style, TextColumn, cell_text, column_of
 from allocdsl.tables.footers import body_length
 from allocdsl.tables.numbers import Marks, is_number, mark_seen
 from allocdsl.tables.options import Format
-from allocdsl.tables.table import Locator, Table
+from allocdsl.tables.table import Locator, Table, check_size
 from allocdsl.tables.text import counted, quoted
 
 SAMPLE_ROWS = 60
@@ -44,7 +43,7 @@ def to_table(grid: Grid, form: Format, short_rows: str = "note") -> Table:
     width = len(head.titles)
     kept = [at for at in range(head.body, len(grid.rows)) if any(map(cell_text, grid.rows[at]))]
     rows, lines = [grid.rows[at] for at in kept], [grid.lines[at] for at in kept]
-    limits.check(len(rows) * width, limits.TABLE_CELLS, f"cells in {grid.origin}", Place(grid.origin))
+    check_size(grid.origin, len(rows), width, sum(map(len, rows)))
     if short_rows == "note":
         end = body_length(rows, lines, grid.origin, Marks(form.decimal, grid.separator), head.notes)
         del rows[end:], lines[end:]
@@ -72,6 +71,7 @@ def assemble(grid: Grid, head: Head, columns: Sequence[Column], lines: Any, form
 
 
 def find_head(grid: Grid, form: Format) -> Head:
+    check_size(grid.origin, 0, max(map(len, grid.rows), default=0), 0)
     if form.header == 0:
         return Head([""] * max(map(len, grid.rows), default=0), 0, 0, [])
     filled = (at for at, row in enumerate(grid.rows) if any(map(cell_text, row)))

@@ -5,14 +5,12 @@ from __future__ import annotations
 import numpy as np
 import polars as pl
 
-from allocdsl import limits
-from allocdsl.errors import Place
 from allocdsl.ir import Ints
 from allocdsl.tables.footers import could_be_footer
 from allocdsl.tables.grid import Grid, assemble, find_head, short_rows_note
 from allocdsl.tables.options import Format
 from allocdsl.tables.series import SeriesColumn
-from allocdsl.tables.table import Table
+from allocdsl.tables.table import Table, check_size
 from allocdsl.tables.text import SPACES
 
 _QUOTE, _NEWLINE = ord('"'), ord("\n")
@@ -33,7 +31,7 @@ def read_large(data: bytes, top: Grid, form: Format) -> Table | None:
         return None
     lines, widths = _rows(body, quotes, ord(top.separator))
     widest = max(int(widths.max()), width)
-    limits.check(len(lines) * widest, limits.TABLE_CELLS, f"cells in {top.origin}", Place(top.origin))
+    check_size(top.origin, len(lines), widest, int(widths.sum()))
     if widest > 2 * width + 100:
         return None
     names = [str(at) for at in range(widest)]

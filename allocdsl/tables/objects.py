@@ -15,7 +15,7 @@ from allocdsl import limits
 from allocdsl.errors import DataError, Place
 from allocdsl.tables.column import ArrayColumn, Cell, Column, TextColumn, cell_text, column_of
 from allocdsl.tables.options import Options
-from allocdsl.tables.table import Field, Listing, Table, in_records, numbered
+from allocdsl.tables.table import Field, Listing, Table, check_size, in_records, numbered
 from allocdsl.tables.text import fold_column, quoted
 
 _SHAPES = "give a data frame, a list of records, a mapping of columns, or a mapping from names"
@@ -138,7 +138,7 @@ def _record(item: Any) -> Any:
 
 def _records(records: Sequence[Mapping[Any, Any]], origin: str) -> tuple[list[Any], list[list[Any]]]:
     titles = list(dict.fromkeys(key for record in records for key in record))
-    limits.check(len(titles) * len(records), limits.TABLE_CELLS, f"cells in {origin}", Place(origin))
+    check_size(origin, len(records), len(titles), sum(map(len, records)))
     return titles, [[record.get(title) for record in records] for title in titles]
 
 
@@ -160,7 +160,7 @@ def _sequence(items: list[Any], origin: str, options: Options) -> Table | Listin
             raise DataError(
                 "this row is not like the first", Place(origin, cell=f"row {row}"), "give rows of equal length"
             )
-    header = options.format.header
+    items, header = [list(item) for item in items], options.format.header
     if options.use == "matrix" and header is None and not any(isinstance(cell, str) for row in items for cell in row):
         column = to_column([cell for row in items for cell in row], origin, "")
         if isinstance(column, ArrayColumn):

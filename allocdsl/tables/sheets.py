@@ -13,11 +13,11 @@ from xml.parsers import expat
 from zipfile import ZipFile
 
 from allocdsl import limits
-from allocdsl.errors import LimitError, Place
+from allocdsl.errors import Place
+from allocdsl.tables.table import check_size
 
 UNCALCULATED = "#UNCALCULATED!"
-_SMALL_AREA = 1_000_000
-_SPARSEST = 100  # cells of a large sheet for each that holds something
+_MOST_ELEMENTS = 1_000_000
 
 Attributes = dict[str, str]
 
@@ -33,9 +33,7 @@ class Survey:
 
     def check(self) -> None:
         area, place = self.height * self.width, Place(self.file)
-        if area > max(_SMALL_AREA, _SPARSEST * self.filled):
-            message = f"a sheet reaches to cell {letters(self.width)}{self.height}, but is almost empty"
-            raise LimitError(message, place, "delete the stray cells far from the table")
+        check_size(self.file, self.height, self.width, self.filled)
         limits.check(area, limits.WORKBOOK_CELLS, f"cells in {self.file}", place, "save the sheet as CSV")
         limits.check(self.characters, limits.WORKBOOK_UNPACKED_BYTES, f"characters in the cells of {self.file}", place)
 
@@ -71,7 +69,7 @@ def _elements(archive: ZipFile, part: str) -> list[tuple[str, Attributes]]:
 
     def start(tag: str, attributes: Attributes) -> None:
         found.append((tag.rpartition(":")[2], {key.rpartition(":")[2]: each for key, each in attributes.items()}))
-        if len(found) > _SMALL_AREA:
+        if len(found) > _MOST_ELEMENTS:
             raise ValueError(f"{part} is too long")
 
     _walk(archive, part, start)

@@ -9,11 +9,14 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from allocdsl.errors import DataError, Diagnostic, Place, did_you_mean, some
+from allocdsl import limits
+from allocdsl.errors import DataError, Diagnostic, LimitError, Place, did_you_mean, some
 from allocdsl.ir import Ints
 from allocdsl.syntax.tree import Name
 from allocdsl.tables.column import Column, Style, TextColumn, stack
 from allocdsl.tables.text import fold_column, quoted
+
+_MOST_FAULTS = 20
 
 # From a line (a row of a sheet, a record), a column's position as saved, and its title, to the place of that cell.
 Locator = Callable[[int, int, str], Place]
@@ -95,6 +98,10 @@ class Table:
                     index[numbered] = [column]
         return index
 
+    @cached_property
+    def _by_position(self) -> dict[str, int]:
+        return {str(position + 1): column for column, position in enumerate(self.positions or range(len(self.titles)))}
+
     def find(self, name: Name) -> int:
         """The column with that header or, for a bare number that is no header, at that position."""
         found = self.index.get(fold_column(name.text), [])
@@ -103,19 +110,21 @@ class Table:
             return (exact or found)[0]
         if found:
             raise DataError([self.repeated(found, name.place)])
-        saved = {str(position + 1): column for column, position in enumerate(self.positions or range(len(self.titles)))}
-        if not name.quoted and name.text in saved:
-            return saved[name.text]
+        if not name.quoted and name.text in self._by_position:
+            return self._by_position[name.text]
         hint = did_you_mean(name.text, self.titles, self.listed())
         raise DataError(f"no column {quoted(name.text)} in {self.origin}", name.place, hint)
 
     def find_all(self, names: Sequence[Name]) -> list[int]:
-        found: list[int] = []
+        found: dict[int, None] = {}
         faults: list[Diagnostic] = []
         for name in names:
+            if len(faults) >= _MOST_FAULTS:
+                break
             try:
-                found.append(self.find(name))
-                if found[-1] in found[:-1]:
+                if (column := self.find(name)) not in found:
+                    found[column] = None
+                else:
                     faults.append(
                         Diagnostic(f"the column {quoted(name.text)} is named twice", name.place, "remove one")
                     )
@@ -123,7 +132,7 @@ class Table:
                 faults += error.diagnostics
         if faults:
             raise DataError(faults)
-        return found
+        return list(found)
 
     def repeated(self, columns: Sequence[int], place: Place | None = None) -> Diagnostic:
         title = self.titles[columns[0]]
@@ -147,6 +156,16 @@ class Listing:
     values: list[Field]
     labels: Field | None = None  # a title for each row of `second`
     notes: list[Diagnostic] = field(default_factory=list)
+
+
+def check_size(origin: str, height: int, width: int, written: int) -> None:
+    """Refuse a table that is too large, or that would take far more memory than the cells `written` for it."""
+    place = Place(origin)
+    if height * width > max(1_000_000, limits.UNWRITTEN_CELLS * written):
+        message = f"{origin} spans {height:,} rows and {width:,} columns, but is almost empty"
+        raise LimitError(message, place, "delete stray cells far from the table, or write a row for each pair")
+    limits.check(width, limits.TABLE_COLUMNS, f"columns in {origin}", place, "write a row for each pair instead")
+    limits.check(height * width, limits.TABLE_CELLS, f"cells in {origin}", place)
 
 
 def numbered(count: int, origin: str, place: Callable[[int], Place], positional: bool = False) -> Field:

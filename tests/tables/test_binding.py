@@ -61,7 +61,8 @@ def test_sides_are_in_lottery_order_whatever_the_order_of_rows(rows, seed):
 
 def test_rankings_share_a_rank_when_tied():
     bound = Bound(
-        'preferences {\n  ann: north > "a > b" = far east > C# # her list\n  bob:\n}\npriorities {\n north: ann } default 2'
+        'preferences {\n  ann: north > "a > b" = far east > C# # her list\n  bob:\n}\n'
+        "priorities {\n north: ann } default 2"
     )
     assert bound.listed("rank") == {("ann", "north"): 1, ("ann", "a > b"): 2, ("ann", "far east"): 2, ("ann", "C#"): 3}
     assert bound.listed("priority")["ann", "north"] == 1

@@ -279,5 +279,6 @@ def test_long_columns_are_coded_exactly_even_when_hashes_collide(monkeypatch, sp
 def test_small_tables_do_not_import_polars(tmp_path):
     (tmp_path / "t.csv").write_text("name,age\nann,3\n")
     text = 'agents from "t.csv"\nutility {\na,r,u\nann,x,1\n}'
-    script = f"import allocdsl, sys; allocdsl.compile({text!r}, folder={str(tmp_path)!r}); assert 'polars' not in sys.modules"
+    script = f"import allocdsl, sys; allocdsl.compile({text!r}, folder={str(tmp_path)!r})"
+    script += "; assert 'polars' not in sys.modules"
     subprocess.run([sys.executable, "-c", script], check=True, timeout=120)

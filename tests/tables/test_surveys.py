@@ -72,7 +72,8 @@ def test_a_timestamp_is_not_taken_for_a_name(tmp_path):
 
 
 def test_the_extra_header_rows_of_qualtrics(tmp_path):
-    text = 'ResponseId,Q1\nResponse ID,Your first choice\n"{""ImportId"":""_recordId""}","{""ImportId"":""QID1""}"\nR_1,a\n'
+    text = "ResponseId,Q1\nResponse ID,Your first choice\n"
+    text += '"{""ImportId"":""_recordId""}","{""ImportId"":""QID1""}"\nR_1,a\n'
     assert from_file(tmp_path, text, "preferences", 'choices "Q1"').pairs == [("R_1", "a")]
 
 
