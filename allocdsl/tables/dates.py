@@ -101,6 +101,8 @@ def _split(text: str, order_stated: bool) -> _Written | None:
         if not text:
             return _Written(None, "ymd", time)
     if match := re.fullmatch(_NUMERIC, text, re.ASCII):
+        if match[2] == "." and not order_stated and max(len(match[1]), len(match[4])) < 4 and len(text.rstrip(".")) < 8:
+            return None  # such as section 1.2.10
         dotted = match[2] == "." and not order_stated and len(match[4]) == 4  # nobody puts the month first with dots
         return _Written(
             (match[1], match[3], match[4]), "ymd" if len(match[1]) == 4 else "dmy" if dotted else None, time

@@ -15,6 +15,7 @@ from allocdsl.tables.text import fold_text, quoted
 
 _TOTAL = re.compile(r"(grand )?totals?|sum|summe|gesamt(ergebnis)?|totale|totaal|somme|suma")
 _MOST_REMARKS = 10
+_SENTENCE = 5  # spaces; few names have as many
 
 
 def could_be_footer(row: Sequence[Cell]) -> bool:
@@ -58,7 +59,7 @@ def _is_total(row: Sequence[Cell]) -> bool:
 def _is_remark(row: Sequence[Cell]) -> bool:
     filled = _filled(row)
     return len(filled) == 1 and (
-        filled[0].startswith(("#", "*", "(", "```")) or ": " in filled[0] or filled[0].count(" ") >= 2
+        filled[0].startswith(("#", "*", "(", "```")) or ": " in filled[0] or filled[0].count(" ") >= _SENTENCE
     )
 
 

@@ -168,6 +168,19 @@ def test_ambiguous_dates_ask_for_their_order_or_century(tmp_path):
     assert "century" in refusal(from_file(tmp_path, "n,d\na,13/02/45\nb,13/02/05\n").column, "d")
 
 
+def test_section_numbers_are_not_dates(tmp_path):
+    assert from_file(tmp_path, "n,s\na,1.2.10\n").column("s") == {"a": "1.2.10"}
+
+
+@given(st.lists(st.lists(st.sampled_from(["", "", "a", "Dr A B Roy", "5", "x;y"]), min_size=3, max_size=3), min_size=1))
+def test_no_row_of_a_clean_table_is_taken_for_a_title_or_a_footer(rows):
+    for corner in ("name", ""):
+        clean = [[corner, "p", "q"], *([f"{name} {at}".strip(), *rest] for at, (name, *rest) in enumerate(rows))]
+        table = delimited.read_delimited(saved(clean).encode(), "t.csv", Format())
+        cells = [[column.text(row) for column in table.columns] for row in range(len(table))]
+        assert [table.titles, *cells] == clean
+
+
 def test_times_of_day_sort_as_times(tmp_path):
     assert from_file(tmp_path, "n,t\na,9:00\nb,6:00 pm\n").column("t") == {"a": 0.375, "b": 0.75}
 

@@ -22,7 +22,7 @@ def survey(folder, rows, options=""):
 def test_a_repeated_choice_keeps_its_best_rank_and_a_skipped_one_leaves_a_gap(tmp_path):
     bound = survey(tmp_path, "1,ann,b,,b,a\n2,bob,,,-,c\n3,cy,a,,,\n", 'blank "-"')
     assert bound.listed("rank") == {("ann", "b"): 1, ("ann", "a"): 3, ("bob", "c"): 3, ("cy", "a"): 1}
-    assert "1 repeated choice" in bound.said and "skip a choice" in bound.said
+    assert "1 repeated choice" in bound.said and "1 row with a skipped choice" in bound.said
 
 
 def test_all_unknown_names_are_listed_at_once_or_skipped(tmp_path):

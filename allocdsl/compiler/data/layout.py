@@ -14,7 +14,7 @@ from allocdsl.tables.column import ArrayColumn, TextColumn
 from allocdsl.tables.numbers import is_number
 from allocdsl.tables.options import Options
 from allocdsl.tables.table import Field, Listing, Table
-from allocdsl.tables.text import fold_column, quoted, truth_number
+from allocdsl.tables.text import counted, fold_column, quoted, truth_number
 
 _VALUE_TITLES = {"utility": ("utility", "value"), "preferences": ("rank",), "priorities": ("rank", "priority")}
 _NAME_TITLES = ("name", "id", "agent", "resource")
@@ -177,7 +177,7 @@ def choices_listing(table: Table, options: Options, notes: list[Diagnostic]) -> 
     blank = picks.column.blanks.reshape(len(choices), len(table))
     gaps = blank & (np.cumsum(~blank[::-1], axis=0)[::-1] > 0)
     if gaps.any():
-        message = f"{np.count_nonzero(gaps.any(axis=0)):,} of the rows in {table.origin} skip a choice"
+        message = f"{table.origin} has {counted(int(gaps.any(axis=0).sum()), 'row')} with a skipped choice"
         add_note(notes, Diagnostic(message + "; the later choices keep their ranks", picks.place(int(np.argmax(gaps)))))
     ranks = Field("rank", table.origin, ArrayColumn(np.repeat(np.arange(1, len(choices) + 1), len(table))), picks.place)
     return Listing(table.pick(key), picks, np.tile(np.arange(len(table)), len(choices)), None, [ranks])
