@@ -89,12 +89,12 @@ class _Search:
         best, division = self.best, self.division
         relaxation, efforts = minimum.round_fractions(best), list(_EFFORTS)
         if len(division.value) <= _FEW_PAIRS:
-            minimum.improve(best, relaxation.weights, efforts.pop(0), self.random)
+            minimum.improve(best, relaxation, efforts.pop(0), self.random)
         self.guarantees = minimum.round_by_flows(best, relaxation)
         least = promised(division, min(relaxation.level, division.most.min()), division.agents)
         self.guarantee = f"No rounding of Golovin 2005 promises a higher minimum; that of Theorem 3 promises {least}."
         for effort in efforts:
-            minimum.improve(best, relaxation.weights, effort, self.random)
+            minimum.improve(best, relaxation, effort, self.random)
             if self.goal.combine == "leximin":
                 self._even_out(effort)
             if best.done:
@@ -110,9 +110,9 @@ class _Search:
         )
         if not self.best.done:
             inner = minimum.restricted(self.best, members)
-            weights = minimum.round_fractions(inner).weights
+            relaxation = minimum.round_fractions(inner)
             for effort in _EFFORTS:
-                minimum.improve(inner, weights, effort, self.random)
+                minimum.improve(inner, relaxation, effort, self.random)
 
     def _raise_product(self) -> None:
         best, division, exponent = self.best, self.division, self.exponent

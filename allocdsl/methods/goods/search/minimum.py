@@ -12,9 +12,9 @@ import numpy as np
 from allocdsl.ir import Floats, Ints
 from allocdsl.methods.goods import big_small, binary_flow, submodular_matching, tree_rounding
 from allocdsl.methods.goods.claims import everything_bound
-from allocdsl.methods.goods.division import NOBODY
+from allocdsl.methods.goods.division import NOBODY, Division
 from allocdsl.methods.goods.forest import Forest
-from allocdsl.methods.goods.relaxation import Relaxation, relax
+from allocdsl.methods.goods.relaxation import Fractions, Relaxation, relax
 from allocdsl.methods.goods.search import exchanges, tabu
 from allocdsl.methods.goods.search.bundles import Effort, Market
 from allocdsl.methods.goods.search.incumbent import Incumbent
@@ -71,23 +71,32 @@ def start_with_poor(best: Incumbent, divisor: int) -> Ints:
     return np.sort(np.lexsort((division.most, np.round(reached / (most.level or 1), 6)))[best.dropped :])
 
 
-def improve(best: Incumbent, weights: Floats, effort: int, random: np.random.Generator) -> None:
+def improve(best: Incumbent, relaxation: Relaxation, effort: int, random: np.random.Generator) -> None:
     """One stage of search. Its work grows in proportion to `effort`, and it stops when the bound is met."""
-    division, run = best.division, best.run
-    steps = min(_ROUND_STEPS, len(division.value))
+    division, run, weights = best.division, best.run, relaxation.weights
+    steps = min(_ROUND_STEPS + min(division.goods, 4 * _ROUND_STEPS), len(division.value))
     grain = _grain(best, effort)
     # Where the bundles can be searched exactly, tabu search has only to come close.
     patience = effort if grain == 1 and division.whole else 4 * effort
     failures = 0
     while failures < patience and not best.done:
         run.progress(f"searching: minimum {division.real(best.minimum):g}, bound {division.real(best.bound):g}")
-        rose = best.consider(tabu.raise_minimum(division, best.owner, weights, best.bound, steps, random, run))
+        # Welfare that a search has spent is hard to win back, so most rounds start afresh from the fractions.
+        start = best.owner if failures % 3 == 2 else _draw(division, relaxation.fractions, random)
+        rose = best.consider(tabu.raise_minimum(division, start, weights, (best.minimum, best.bound), steps, random, run))
         if not rose and not best.done:
             owner = exchanges.lift(division, best.owner, 1, run)
             rose = best.consider(exchanges.regroup(division, owner, best.fairness, steps // 20, random, run))
         failures = 0 if rose else failures + 1
     if not best.done and (grain := _grain(best, effort)):
         _search_bundles(best, weights, grain, Effort(6000 * effort, 20_000 * effort))
+
+
+def _draw(division: Division, fractions: Fractions, random: np.random.Generator) -> Ints:
+    """Each good to one of those who share it, with a chance equal to her share."""
+    pairs = fractions.pairs[np.argsort(random.exponential(size=len(fractions.pairs)) / fractions.share)]
+    first = np.unique(division.good[pairs], return_index=True)[1]
+    return np.maximum(division.hand_out(division.owners(pairs[first])), 0)
 
 
 def _grain(best: Incumbent, effort: int) -> float | None:

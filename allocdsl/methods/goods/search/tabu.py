@@ -33,39 +33,45 @@ class Temper:
 
     @classmethod
     def draw(cls, random: np.random.Generator) -> Temper:
-        growth = random.uniform(0.15, 0.4)
-        decay = 1 - growth * random.uniform(0.03, 0.09)
-        return cls(random.uniform(0.7, 2), 1 + growth, decay, int(random.integers(2, 6)))
+        growth = random.uniform(0.2, 0.4)
+        decay = 1 - growth * random.uniform(0.045, 0.08)
+        return cls(random.uniform(0.6, 1.4), 1 + growth, decay, int(random.integers(2, 6)))
 
 
 def raise_minimum(
-    division: Division, owner: Ints, weights: Floats, bound: float, steps: int, random: np.random.Generator, run: Run
+    division: Division,
+    owner: Ints,
+    weights: Floats,
+    between: tuple[float, float],
+    steps: int,
+    random: np.random.Generator,
+    run: Run,
 ) -> Ints:
-    """The best division met in a round of `steps` steps; `owner` itself if none has a higher minimum."""
-    value, weights = np.minimum(division.matrix, bound), np.maximum(weights / weights.max(), 0.02)
-    movable = _movable(value * weights[:, None], owner, random)
-    totals = np.bincount(owner, value[owner, np.arange(division.goods)], division.agents)
-    search = _Search(value[:, movable] * weights[:, None], owner[movable], Temper.draw(random))
+    """The division with the highest minimum met in `steps` steps from `owner`.
+
+    The targets lie `between` a minimum that is already in hand and a bound.
+    """
+    (reached, bound), weights = between, np.maximum(weights / weights.max(), 0.02)
+    value = np.minimum(division.matrix, bound) * weights[:, None]
+    movable = _movable(value, owner, random)
+    search = _Search(value[:, movable], owner[movable], Temper.draw(random))
+    search.short[:] = -np.bincount(owner, value[owner, np.arange(division.goods)], division.agents)
     bystanders = random.integers(division.agents, size=(steps, _BYSTANDERS))
-    best, target, noise = owner, 0.0, 1e-12 * bound
-    search.short[:] = -totals * weights
+    best, highest, target, noise = owner.copy(), -math.inf, 0.0, 1e-12 * bound
     for step in range(steps):
-        short = np.flatnonzero(search.short > noise)
-        if not len(short):
-            least = float((target - search.short / weights).min())
-            least = round(least) if division.whole else least
-            if step:
-                best = owner.copy()
-                best[movable] = search.owner[:-1]
-            if least >= bound:
-                break
-            rise = (bound - least) / 16
-            raised = least + (max(math.floor(rise), 1) if division.whole else rise)
+        least = target - float((search.short / weights).max())
+        least = round(least) if division.whole else least
+        if least > highest + noise:
+            best[movable], highest = search.owner[:-1], least
+        if highest >= bound - noise or run.expired:
+            break
+        if least >= target - noise:
+            reached = max(reached, least)
+            rise = (bound - reached) / 8
+            raised = reached + (max(math.floor(rise), 1) if division.whole else rise)
             search.short += (raised - target) * weights
             target = raised
-            continue
-        if run.expired:
-            break
+        short = np.flatnonzero(search.short > noise)
         if len(short) > _MOST_ACTING:
             short = random.choice(short, _MOST_ACTING, replace=False)
         if not search.improve(np.concatenate([short, bystanders[step]]), step, noise):
