@@ -23,6 +23,8 @@ def family_checks(problem: Problem, allocation: Allocation, certificate: Certifi
             continue
         checks = import_module(f"allocdsl.audit.{family}").checks
         try:
+            if not isinstance(certificate.get(family, {}), Mapping):
+                raise TypeError("it must map names to values")
             found = list(checks(problem, allocation, certificate))
         except _MALFORMED as error:
             if not certificate:

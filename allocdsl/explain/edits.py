@@ -8,6 +8,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from allocdsl.explain import phrases
 from allocdsl.ir import (
     Allocation,
     Axiom,
@@ -26,6 +27,7 @@ from allocdsl.ir import (
     Rule,
     Selection,
     ShareCap,
+    SideName,
     Threshold,
     ViolationGoal,
 )
@@ -84,18 +86,23 @@ def one_of(problem: Problem, agent: int, pairs: Ints, rule: Rule) -> Constraint:
 
     It is a quota, which the fast methods honour, unless that would change what another rule means.
     """
-    rows, own = Ragged.single(pairs), Ragged.single(problem.agent_pairs[agent])
-    least, most = np.ones(1), np.full(1, np.inf)
+    rows = Ragged.single(pairs)
     if any(map(reads_quotas, problem.requirements)):
         values = np.zeros(problem.pair_count)
         values[pairs] = 1
-        return Threshold(rule, Measure("sum", rule.text, values, rows), least, most)
-    first = Selection("agent", [problem.agents.names[agent]], Ragged.single(np.array([agent])))
-    if len(pairs) == len(own.index):
-        return Quota(rule, first, None, own, own, least, most)
+        return Threshold(rule, Measure("sum", rule.text, values, rows), np.ones(1), np.full(1, np.inf))
+    quota = at_least_one(problem, "agent", agent, rule)
+    if len(pairs) == len(quota.rows.index):
+        return quota
     resources = problem.pair_resource[pairs]
-    name = " or ".join(problem.resources.names[each] for each in resources)
-    return Quota(rule, first, Selection("resource", [name], Ragged.single(resources)), rows, own, least, most)
+    name = phrases.joined(phrases.names(problem.resources, resources), "or")
+    return replace(quota, second=Selection("resource", [name], Ragged.single(resources)), rows=rows)
+
+
+def at_least_one(problem: Problem, side: SideName, member: int, rule: Rule) -> Quota:
+    first = Selection(side, [problem.side(side).names[member]], Ragged.single(np.array([member])))
+    own = Ragged.single(np.flatnonzero(problem.pair_member(side) == member))
+    return Quota(rule, first, None, own, own, np.ones(1), np.full(1, np.inf))
 
 
 def closest_to(problem: Problem, allocation: Allocation, rule: Rule) -> Problem:

@@ -11,9 +11,9 @@ import numpy as np
 from allocdsl.audit import audit, compare_keys, goal_key, quotas
 from allocdsl.audit.tally import Tally
 from allocdsl.errors import Place
-from allocdsl.explain.edits import closest_to, constraints, keep_pairs, one_of, with_constraints
+from allocdsl.explain.edits import at_least_one, closest_to, constraints, keep_pairs, one_of, with_constraints
 from allocdsl.explain.trials import Trial, Trials
-from allocdsl.ir import Allocation, Axiom, Goal, Ints, Problem, Proportional, Rule
+from allocdsl.ir import Allocation, Axiom, Bools, Goal, Ints, Problem, Proportional, Rule, SideName
 
 _SHARE_OF_TIME = 0.6
 _LEAST_SECONDS = 5.0  # for the search for fewer moves
@@ -36,15 +36,7 @@ def forced(problem: Problem, agent: int, wanted: Ints, rule: Rule) -> Problem:
 
 def force(problem: Problem, result: Allocation, agent: int, wanted: Ints, rule: Rule, trials: Trials) -> Trial:
     """The best such allocation; among the best, one that moves few others."""
-    kept = np.ones(problem.pair_count, dtype=bool)
-    lower, upper = (bounds[agent] for bounds in problem.member_bounds("agent"))
-    if upper == 1 and not any(isinstance(each, Axiom | Proportional) for each in problem.requirements):
-        # Taking away her other pairs adds no new kind of rule, so the model keeps its fast method.
-        kept[problem.agent_pairs[agent]], kept[wanted] = False, True
-        altered = keep_pairs(problem, kept)
-        altered = altered if lower == 1 else forced(altered, agent, altered.agent_pairs[agent], rule)
-    else:
-        altered = forced(problem, agent, wanted, rule)
+    altered, kept = _altered(problem, agent, wanted, rule)
 
     def restored(allocation: Allocation) -> Allocation:
         share = np.zeros(problem.pair_count)
@@ -91,6 +83,28 @@ def moves(problem: Problem, before: Allocation, after: Allocation) -> list[Move]
 
 def added_seats(problem: Problem, allocation: Allocation) -> int:
     return sum(quotas.added_seats(Tally(problem, allocation))[0].values())
+
+
+def _altered(problem: Problem, agent: int, wanted: Ints, rule: Rule) -> tuple[Problem, Bools]:
+    """The forced problem, and which pairs it keeps.
+
+    Where she can have only one resource, or it only one agent, taking away the rival pairs adds no new kind of rule,
+    so the model keeps its fast method.
+    """
+    kept = np.ones(problem.pair_count, dtype=bool)
+    members: list[tuple[SideName, int]] = [("agent", agent)]
+    if len(wanted) == 1:
+        members.append(("resource", int(problem.pair_resource[wanted[0]])))
+    if any(isinstance(each, Axiom | Proportional) for each in problem.requirements):
+        members = []
+    for side, member in members:
+        lower, upper = (bounds[member] for bounds in problem.member_bounds(side))
+        if upper == 1 and (side == "agent" or not (problem.allow.extra_seats or problem.allow.transfers)):
+            kept[problem.pair_member(side) == member], kept[wanted] = False, True
+            altered = keep_pairs(problem, kept)
+            placed = [] if lower == 1 else [at_least_one(altered, side, member, rule)]
+            return with_constraints(altered, [*constraints(altered), *placed]), kept
+    return forced(problem, agent, wanted, rule), kept
 
 
 def _best(problem: Problem, result: Allocation, found: list[Allocation]) -> Allocation:

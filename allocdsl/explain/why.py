@@ -205,7 +205,7 @@ def _possible(problem: Problem, answer: Why, result: Allocation, trial: Trial, o
         as_good = " and is as good for every goal" if problem.goals else ", and no goal chooses between them"
         texts = [
             f"Another allocation gives {name} {gained}; it meets every rule{as_good}.",
-            f"That is a tie among equals, which the lottery broke (seed {problem.seed}).",
+            f"That is a tie among equals, and the model leaves ties to the lottery (seed {problem.seed}).",
         ]
     else:
         texts = [f"{name} could get {gained} within the rules{', at no cost to any goal' * bool(problem.goals)}."]
