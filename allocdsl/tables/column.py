@@ -122,7 +122,7 @@ class TextColumn(Column):
             return None
         cells = self.cells if point == "." else [cell.replace(",", ".") for cell in self.cells]
         try:
-            values = np.array([float(cell) if cell else math.nan for cell in cells])
+            values = np.fromiter(map(float, [cell or "nan" for cell in cells] if "" in cells else cells), np.float64)
         except ValueError:
             return None
         if np.isinf(values).any():
@@ -211,10 +211,11 @@ def sort_keys(keys: Ints) -> tuple[Ints, Ints]:
     if int(keys.max(initial=0)).bit_length() + bits > 63:
         order = np.argsort(keys, kind="stable")
         return keys[order], order
-    packed = keys.astype(np.int64) << bits  # sorting values is several times faster than sorting indices
-    packed |= np.arange(len(keys))
+    order = np.arange(len(keys))
+    packed = np.left_shift(keys, bits, dtype=np.int64)  # sorting values is several times faster than sorting indices
+    packed |= order
     packed.sort()
-    order = packed & ((1 << bits) - 1)
+    np.bitwise_and(packed, (1 << bits) - 1, out=order)
     packed >>= bits
     return packed, order
 

@@ -32,12 +32,13 @@ def read_delimited(data: bytes, file: str, form: Format) -> Table:
         raise DataError("this is a web page or XML, not a table", Place(file), "export the table as CSV or XLSX")
     separator = separator or _find_separator(data, file)
     table = None
-    if len(data) > LARGE_BYTES:
+    if len(data) > limits.TABLE_CELLS:
         cells = data.count(separator.encode()) + data.count(b"\n")
         limits.check(cells, limits.TABLE_CELLS, f"cells in {file}", Place(file))
+    if len(data) > LARGE_BYTES:
         from allocdsl.tables.large import read_large
 
-        table = read_large(data, _grid(data, file, separator, 4 * SAMPLE_ROWS + min(form.header or 0, cells)), form)
+        table = read_large(data, _grid(data, file, separator, 4 * SAMPLE_ROWS + (form.header or 0)), form)
     if table is None:
         table = to_table(_grid(data, file, separator, None), form)
     table.notes[:0] = notes

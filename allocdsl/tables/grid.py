@@ -17,6 +17,7 @@ from allocdsl.tables.text import counted, quoted
 SAMPLE_ROWS = 60
 MOST_FAULTS = 200
 _MOST_TITLE_ROWS = 12
+_SAMPLE_COLUMNS = 200
 
 
 class Grid(NamedTuple):
@@ -62,7 +63,7 @@ def assemble(grid: Grid, head: Head, columns: Sequence[Column], lines: Any, form
     seen = None
     if grid.separator != "," and not form.decimal:
         sample = grid.rows[head.body : head.body + SAMPLE_ROWS]
-        seen = mark_seen(cell_text(cell) for row in sample for cell in row[:200] if isinstance(cell, str))
+        seen = mark_seen(cell_text(cell) for row in sample for cell in row[:_SAMPLE_COLUMNS] if isinstance(cell, str))
     style = Style(Marks(form.decimal, grid.separator, seen), form.dates)
     titles, columns = [head.titles[at] for at in kept], [columns[at] for at in kept]
     return Table(
@@ -84,7 +85,9 @@ def find_head(grid: Grid, form: Format) -> Head:
     first = list(islice(filled, SAMPLE_ROWS))
     if not first:
         raise DataError(f"{grid.origin} is empty", Place(grid.origin), "a table needs at least a header")
-    rows = [list(map(cell_text, grid.rows[at])) for at in first]
+    rows = [list(map(cell_text, grid.rows[at][:_SAMPLE_COLUMNS])) for at in first]
+    if not all(map(any, rows)):
+        rows = [list(map(cell_text, grid.rows[at])) for at in first]
     skipped = _title_rows(rows, [grid.lines[at] for at in first])
     line, notes = grid.lines[first[skipped]], []
     if skipped:
@@ -96,7 +99,7 @@ def find_head(grid: Grid, form: Format) -> Head:
         last += 2
         message = f"the two rows that Qualtrics puts below the header of {grid.origin} are left out"
         notes.append(Diagnostic(message, Place(grid.origin, line + 1)))
-    return Head(rows[skipped], line, first[last] + 1, notes)
+    return Head(list(map(cell_text, grid.rows[first[skipped]])), line, first[last] + 1, notes)
 
 
 def short_rows_note(origin: str, count: int, line: int) -> Diagnostic:
@@ -115,7 +118,7 @@ def _title_rows(rows: list[list[str]], lines: list[int]) -> int:
         reaching = sum(len(row) > widest and row[-1] <= header[-1] for row in below)
         unbroken = header[-1] - header[0] + 1 == len(header)
         apart = lines[at] > lines[at - 1] + 1
-        typed = any(_heads_numbers(rows[at:], column) for column in header[:200])
+        typed = any(_heads_numbers(rows[at:], column) for column in header)
         if widest == 1:
             padded = len(rows[0]) == len(rows[at])
             evident = apart or typed or padded or all(row[0].startswith(("#", "```")) for row in rows[:at])

@@ -14,7 +14,9 @@ from allocdsl.tables.table import Table, check_size
 from allocdsl.tables.text import SPACES
 
 _QUOTE, _NEWLINE = ord('"'), ord("\n")
-_CHUNK = 1 << 22
+_CHUNK = 1 << 19
+
+_Rows = tuple[pl.DataFrame, Ints, Ints]  # the cells, each row's line from 0, and its number of cells
 
 
 def read_large(data: bytes, top: Grid, form: Format) -> Table | None:
@@ -25,28 +27,15 @@ def read_large(data: bytes, top: Grid, form: Format) -> Table | None:
     first_line, width, start = top.lines[head.body], len(head.titles), 0
     for _ in range(first_line - 1):
         start = data.index(b"\n", start) + 1
-    body = np.frombuffer(data, np.uint8)[start:]
-    quotes = _positions(body, _QUOTE) if data.find(b'"', start) >= 0 else np.zeros(0, np.int64)
-    if not _regular(body, quotes, ord(top.separator)):
+    read = _read_even(data, start, top, width) or _read_uneven(data, start, top, width)
+    if read is None:
         return None
-    lines, widths = _rows(body, quotes, ord(top.separator))
-    widest = max(int(widths.max()), width)
-    check_size(top.origin, len(lines), widest, int(widths.sum()))
-    if widest > 2 * width + 100:
+    frame, lines, widths = read
+    blank = [pl.col(name).str.strip_chars(SPACES).fill_null("") == "" for name in frame.columns]
+    if frame.width > width and not frame.select(pl.all_horizontal(blank[width:]).all()).item():
         return None
-    names = [str(at) for at in range(widest)]
-    text = top.separator.join(names).encode() + b"\n" + memoryview(data)[start:]
-    try:
-        frame = pl.read_csv(text, separator=top.separator, infer_schema=False)
-    except pl.exceptions.PolarsError:
-        return None
-    del text
-    if frame.height != len(lines):
-        return None
-    blank = [pl.col(name).str.strip_chars(SPACES).fill_null("") == "" for name in names]
-    if widest > width and not frame.select(pl.all_horizontal(blank[width:]).all()).item():
-        return None
-    if frame.select(blank[0].any()).item():
+    first = frame.to_series()
+    if first.has_nulls() or not ((first >= "!") & (first < "\x7f")).all():  # else each row starts with something
         kept = ~frame.select(pl.all_horizontal(blank)).to_series()
         frame, lines, widths = frame.filter(kept), lines[kept.to_numpy()], widths[kept.to_numpy()]
     if frame.height and could_be_footer([cell or "" for cell in frame.row(-1)]):
@@ -56,6 +45,49 @@ def read_large(data: bytes, top: Grid, form: Format) -> Table | None:
     if len(short):
         head.notes.append(short_rows_note(top.origin, len(short), int(short[0])))
     return assemble(top, head, [SeriesColumn(series) for series in frame.get_columns()[:width]], lines, form)
+
+
+def _read_even(data: bytes, start: int, top: Grid, width: int) -> _Rows | None:
+    """The usual file, with no quotes and all rows full, needs no copy and no search for its rows."""
+    if b'"' in data:
+        return None
+    body = np.frombuffer(data, np.uint8)[start:]
+    height = _count(body, _NEWLINE) + (not data.endswith(b"\n"))
+    if _count(body, ord(top.separator)) != height * (width - 1):
+        return None
+    check_size(top.origin, height, width, height * width)
+    frame = _parse(data, top.separator, has_header=False, skip_lines=data.count(b"\n", 0, start))
+    if frame is None or frame.shape != (height, width):
+        return None
+    if frame.to_series(width - 1).has_nulls() and np.any(_rows(body, body[:0], ord(top.separator))[1] != width):
+        return None
+    return frame, np.arange(height, dtype=np.int32), np.broadcast_to(width, height)
+
+
+def _read_uneven(data: bytes, start: int, top: Grid, width: int) -> _Rows | None:
+    body = np.frombuffer(data, np.uint8)[start:]
+    quotes = _positions(body, _QUOTE)
+    if not _regular(body, quotes, ord(top.separator)):
+        return None
+    lines, widths = _rows(body, quotes, ord(top.separator))
+    widest = max(int(widths.max()), width)
+    if widest > 2 * width + 100:
+        return None
+    check_size(top.origin, len(lines), widest, int(widths.sum()))
+    header = top.separator.join(map(str, range(widest))).encode() + b"\n"
+    frame = _parse(header + memoryview(data)[start:], top.separator)
+    return None if frame is None or frame.height != len(lines) else (frame, lines, widths)
+
+
+def _parse(data: bytes, separator: str, has_header: bool = True, skip_lines: int = 0) -> pl.DataFrame | None:
+    try:
+        return pl.read_csv(data, separator=separator, has_header=has_header, skip_lines=skip_lines, infer_schema=False)
+    except pl.exceptions.PolarsError:
+        return None
+
+
+def _count(body: Ints, byte: int) -> int:
+    return sum(int(np.count_nonzero(body[at : at + _CHUNK] == byte)) for at in range(0, len(body), _CHUNK))
 
 
 def _positions(body: Ints, byte: int) -> Ints:

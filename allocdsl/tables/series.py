@@ -17,13 +17,26 @@ _SPARE_BITS = 1  # beside a hash and a row number, in 64
 
 class SeriesColumn(Column):
     def __init__(self, series: pl.Series) -> None:
-        self.series = series
+        self._series: pl.Series | None = series  # dropped once coded, as the codes take a quarter of its memory
+        self._length = len(series)
 
     def __len__(self) -> int:
-        return len(self.series)
+        return self._length
+
+    @property
+    def series(self) -> pl.Series:
+        series = self._series
+        if series is None:
+            codes, texts = self.coded
+            return pl.Series([*texts, None], dtype=pl.String).gather(np.where(codes < 0, len(texts), codes))
+        return series
 
     def text(self, row: int) -> str:
-        return (self.series[row] or "").strip(SPACES)
+        series = self._series
+        if series is None:
+            codes, texts = self.coded
+            return texts[codes[row]] if codes[row] >= 0 else ""
+        return (series[row] or "").strip(SPACES)
 
     def without(self, words: frozenset[str]) -> Column:
         plain = self.series.str.contains(r"^[1-9][0-9]*$|^-?[0-9]+\.0*[1-9][0-9]*$")  # these fold to themselves
@@ -32,11 +45,13 @@ class SeriesColumn(Column):
         return SeriesColumn(self.series.set(blank, None)) if blank.any() else self
 
     def _code(self) -> tuple[Ints, list[str]]:
-        codes, distinct = _distinct(self.series.fill_null("") if self.series.has_nulls() else self.series)
+        series = self.series
+        codes, distinct = _distinct(series.fill_null("") if series.has_nulls() else series)
         stripped = distinct.str.strip_chars(SPACES)
-        if ((stripped == distinct) & (stripped != "")).all():
-            return codes, distinct.to_list()
-        return recode(codes, stripped.to_list())
+        tidy = ((stripped == distinct) & (stripped != "")).all()
+        self.coded = (codes, distinct.to_list()) if tidy else recode(codes, stripped.to_list())
+        self._series = None
+        return self.coded
 
     def _plain_numbers(self, point: str) -> Floats | None:
         series = self.series

@@ -87,7 +87,7 @@ def _expand(name, random, depth, context):
     rules, literals = _grammar()
     if name == "WORD":
         inside = list(OPTIONS) if "option" in context else _WORDS.get(context)
-        return [random.choice(inside or (_VALUES + ["most"] if context == "attribute" else _SETS * 8 + _VALUES))]
+        return [random.choice(inside or ([*_VALUES, "most"] if context == "attribute" else _SETS * 8 + _VALUES))]
     if name not in rules:
         return [random.choice(_SAMPLES[name]) if name in _SAMPLES else literals[name]]
     # Short expansions grow likelier with depth, so that a statement ends, and often means something.

@@ -66,7 +66,7 @@ def read_allocation(
     share[placed] = _shares(listing, placed, notes)
     known = (agent >= 0) & (resource >= 0)
     keys, rows = one_each(
-        np.where(known & (share > 0), agent * len(resources) + resource, -1),
+        np.where(known & (share > 0), agent.astype(np.int64) * len(resources) + resource, -1),
         listing.second,
         None,
         options,

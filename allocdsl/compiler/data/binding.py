@@ -118,7 +118,8 @@ def _data(
     limits.check(count, limits.PAIRS, "pairs", data_lines[-1].rule.place, "" if narrowing else hint)
     keys = reduce(_common, narrowing) if narrowing else np.arange(count)
     pair_agent = keys // width
-    pair_resource = keys - pair_agent * width
+    pair_resource = pair_agent * -width
+    pair_resource += keys
 
     def describe(pair: int) -> str:
         return describe_pair(agents, resources, int(pair_agent[pair]) * width + int(pair_resource[pair]))
@@ -168,7 +169,7 @@ def _checked(statement: tree.PairTable, attribute: Lined) -> Floats:
         raise attribute.fault(bad, "number")
     if statement.role == "utility":
         fits, hint = (
-            np.abs(values) <= limits.MAGNITUDE,
+            (values >= -limits.MAGNITUDE) & (values <= limits.MAGNITUDE),
             f"a utility is at most {limits.MAGNITUDE:g} in size; scale them down",
         )
     else:

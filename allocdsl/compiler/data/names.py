@@ -69,9 +69,10 @@ class Names:
                     message, Place(field.origin), f"an array lists the {self.noun}s in their declared order"
                 )
             return self.side.input_order
-        members = np.append(self._match(field, notes), -1)[codes]
-        unknown = (members < 0) & (codes >= 0)
-        if unknown.any():
+        matches = self._match(field, notes)
+        members = np.append(matches, -1).astype(np.int32)[codes]
+        if matches.min(initial=0) < 0:
+            unknown = (members < 0) & (codes >= 0)
             rows = np.flatnonzero(unknown if live is None else unknown & live)
             faulty = rows[members[rows] == _AMBIGUOUS] if skip else rows
             if len(faulty):

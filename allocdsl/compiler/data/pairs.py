@@ -99,7 +99,7 @@ def resolve(source: PairSource, sides: Mapping[SideName, Names], notes: list[Dia
     agents, resources = sides["agent"], sides["resource"]
     first, second = _members(source, sides[source.nouns[0]], sides[source.nouns[1]], notes)
     agent, resource = (first, second) if source.nouns[0] == "agent" else (second, first)
-    keys = agent * len(resources)
+    keys = np.multiply(agent, len(resources), dtype=np.int64)
     keys += resource
     keys[(agent < 0) | (resource < 0)] = -1
     del first, second, agent, resource
