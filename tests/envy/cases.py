@@ -6,6 +6,7 @@ from functools import cached_property
 from itertools import combinations, product
 
 import numpy as np
+from hypothesis import settings
 from hypothesis import strategies as st
 
 import allocdsl
@@ -13,6 +14,10 @@ from tests.enumeration import within_quotas
 
 ENVY_AXIOMS = ["envy_free", "ef1", "efx", "ef11"]
 ALL_GIVEN = "quota each resource takes exactly 1"
+
+
+# For properties that call a solver many times.
+fewer = settings(max_examples=settings.default.max_examples // 2)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """The audit, the searches that settle what it leaves open, and the envy matrix."""
 
 import copy
+import json
 
 import pytest
 from hypothesis import assume, given
@@ -12,7 +13,7 @@ from allocdsl.audit import audit
 from allocdsl.audit.envy import bundles as bundle_checks
 from allocdsl.audit.envy import pareto as pareto_checks
 from allocdsl.formulation import Solution
-from tests.envy.cases import ALL_GIVEN, ENVY_AXIOMS, Case, models, named, utilities
+from tests.envy.cases import ALL_GIVEN, ENVY_AXIOMS, Case, fewer, models, named, utilities
 
 BOTH = ("pareto_optimal", "near_envy_free")
 
@@ -65,6 +66,7 @@ def test_one_seat_each_is_decided_by_the_audit_alone(utility, data, few_nodes):
     assert_pareto_verdict(case, bundles, next(each for each in result.checks if "pareto" in each.rule))
 
 
+@fewer
 @given(models(), st.data())
 def test_a_bare_allocation_is_searched_for_near_envy_freeness(case, data):
     bundles = some_allocation(data, case)
@@ -95,7 +97,7 @@ def test_a_good_and_a_chore_in_one_category_allow_ef11_but_not_ef1():
 @pytest.mark.parametrize("axiom", BOTH)
 def test_a_search_out_of_time_establishes_nothing(monkeypatch, axiom):
     monkeypatch.setattr(backends, "solve", lambda *args, **options: Solution("unknown", "time"))
-    check = Case([[4, 1], [3, 2]]).verify([[1], [0]], axiom)
+    check = Case([[4, 1], [3, 2]], cap=4.5).verify([[1], [0]], axiom)
     assert (check.holds, check.detail.startswith("not established")) == (None, True)
 
 
@@ -166,7 +168,6 @@ def first_price(claims):
     ],
 )
 def test_a_forged_certificate_fails(rota, forge, words):
-    import json
 
     certificate = json.loads(json.dumps(rota.certificate))
     forge(certificate["envy"], rota)

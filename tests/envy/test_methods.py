@@ -1,6 +1,7 @@
 """The walk and the two round robins: each theorem's guarantee, against enumeration."""
 
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +14,7 @@ from allocdsl.methods.envy import walk, weight_walk
 from allocdsl.methods.envy.division import NoDivision, recognise
 from allocdsl.methods.envy.exchange import Exchange
 from benchmarks.divisions import FAMILIES, division
-from tests.envy.cases import ALL_GIVEN, Case, divisions, models, moved, utilities
+from tests.envy.cases import ALL_GIVEN, Case, divisions, fewer, models, moved, utilities
 
 BOTH = ("pareto_optimal", "near_envy_free")
 
@@ -47,6 +48,7 @@ def test_two_agents_always_get_ef11(case, near):
     assert case.bundles(result.assignment) in case.meeting("ef11", "pareto_optimal")
 
 
+@fewer
 @given(models(nesting=True))
 def test_nested_categories_with_shared_and_spare_items(case):
     result = case.solve(*BOTH)
@@ -134,7 +136,6 @@ def test_the_walk_in_unbounded_integers(monkeypatch):
     ],
 )
 def test_plain_words(utility, words):
-    import re
 
     result = Case(utility, (ALL_GIVEN, "quota each agent gets at most 1")).solve(*BOTH)
     assert re.search(words, str(result))

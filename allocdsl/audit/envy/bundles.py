@@ -150,7 +150,7 @@ class _Bundles:
         table = worth.table(self.problem, first, end)
         items: NDArray[Any] = table[:, self.problem.pair_resource[self.pairs.index]]
         noise: NDArray[Any] | int = 0
-        if not is_whole(self.allocation):
+        if self.problem.allow.fractions is not None or not is_whole(self.allocation):
             items = items.astype(np.float64) * self.allocation.share[self.pairs.index]
             noise = SHARE_NOISE * np.abs(table).max(axis=1, keepdims=True).astype(np.float64)
         beyond = np.abs(items).max(initial=0) + 1

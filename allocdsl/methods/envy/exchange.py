@@ -7,6 +7,7 @@ down lowers it, at no gain. The allocation is best exactly when no cycle gains. 
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable
 
 import numpy as np
@@ -37,6 +38,10 @@ class Exchange:
         spare = self.parts + np.cumsum(parent == NO_CATEGORY)[:, None] - 1
         self.above = np.where(parent == NO_CATEGORY, spare, parent * owners + np.arange(owners)).ravel()
         self.node_count = self.parts + int(np.sum(parent == NO_CATEGORY))
+        outermost: list[int] = []
+        for position, each in enumerate(categories):
+            outermost.append(position if each.parent == NO_CATEGORY else outermost[each.parent])
+        self.longest_path = max(Counter(outermost).values(), default=0) * owners + 1
         is_agent = np.arange(self.parts) % owners < agents
         self.lower = np.where(is_agent, np.repeat([each.lower for each in categories], owners), -np.inf)
         self.upper = np.where(is_agent, np.repeat([each.upper for each in categories], owners), np.inf)
@@ -52,7 +57,7 @@ class Exchange:
 
     def headroom(self) -> int:
         """How many times the largest score the numbers here can grow to."""
-        return 16 * (self.node_count + 4)
+        return 16 * (self.longest_path + 4)
 
     def best(self, score: Ints, start: Ints) -> tuple[Ints, Ints]:
         """The best owners, from feasible ones; and the price of each part of a category, which proves them best."""

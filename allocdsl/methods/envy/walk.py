@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -44,7 +45,8 @@ class Walk:
         self.utility = np.zeros((len(division.item_resource), self.exchange.owners), dtype=table.dtype)
         self.utility[:, : self.agents] = table.T[division.item_resource]
         self.largest = max(int(np.abs(table).max()), 1)
-        self.spread = self.agents * sum(np.abs(self.utility).ravel().tolist()) + 1  # the paper's K
+        self.stakes = [max(sum(row), 1) for row in np.abs(self.utility.T[: self.agents]).tolist()]
+        self.spread = self.agents * sum(self.stakes) + 1  # the paper's K
         self.owner = division.deal()
         self.evaluations = 0
 
@@ -55,30 +57,48 @@ class Walk:
         """
         agents, items = self.agents, len(self.utility)
         margin = _MARGINS[number % len(_MARGINS)]
-        noise_bits = (self.largest * items * agents).bit_length() + 8
+        noise_bits = (self.largest * items * agents).bit_length() + 5
         top = 1 << (noise_bits + items.bit_length() + (margin or 0))
         top *= 16 * self.spread * agents if margin is None else 1
-        noise = self._noise(number, noise_bits)
         utility = self._wide_enough(top)
-        noise = noise.astype(utility.dtype)
+        evaluate = partial(self._evaluate, utility, self._noise(number, noise_bits).astype(utility.dtype))
+        equal = (top,) * agents
+        evened = tuple(max(1, top * min(self.stakes) // stake) for stake in self.stakes)
+        weights, first = equal if number % 2 else evened, 1
+
+        # With like or proportional tastes the answer is at one of these starts, and coarse levels only move every item
+        # to and fro. So it first looks briefly at the level where a step is as small as the perturbation.
+        for start in dict.fromkeys([equal, evened]) if number == 0 else ():
+            fine = max(1, int(np.abs(self._scores(start, utility)).max()).bit_length() - noise_bits - 1)
+            if (fairest := (yield from self._level(evaluate, start, fine, 3 * agents))) is not None:
+                weights, first = fairest.weights, fine + 1
+                break
         patience = math.ceil(10 * agents**2 * 1.25**number)
-        weights = (top,) * agents
-        for level in range(1, top.bit_length() - 4):
-            simplex = Simplex(agents)
-            reached: dict[Point, Vertex] = {}
-            for steps, point in enumerate(simplex):
-                if point not in reached:
-                    lowered = [_lowered(weight, level, count) for weight, count in zip(weights, point, strict=True)]
-                    reached[point] = self._evaluate(tuple(lowered), utility, noise)
-                    yield [reached[point]]
-                if steps >= patience or (label := self._label(reached[point])) is None:
-                    return
-                simplex.advance(label)
-            vertices = [reached[point] for point in simplex.points]
-            yield vertices
-            fairest = min(vertices, key=lambda vertex: vertex.unfairness)
-            weights = tuple(weight * top // max(fairest.weights) for weight in fairest.weights)
-            self.owner = fairest.owner
+        for level in range(first, top.bit_length() - 4):
+            weights = tuple(weight * top // max(weights) for weight in weights)
+            if (fairest := (yield from self._level(evaluate, weights, level, patience))) is None:
+                return
+            weights = fairest.weights
+
+    def _level(
+        self, evaluate: Callable[[tuple[int, ...]], Vertex], weights: tuple[int, ...], level: int, patience: int
+    ) -> Generator[list[Vertex], None, Vertex | None]:
+        """A step lowers one weight by one part in 2^level + 1. Returns the fairest last vertex, unless it stalls."""
+        simplex = Simplex(self.agents)
+        reached: dict[Point, Vertex] = {}
+        for steps, point in enumerate(simplex):
+            if point not in reached:
+                lowered = (_lowered(weight, level, count) for weight, count in zip(weights, point, strict=True))
+                reached[point] = evaluate(tuple(lowered))
+                yield [reached[point]]
+            if steps >= patience or (label := self._label(reached[point])) is None:
+                return None
+            simplex.advance(label)
+        vertices = [reached[point] for point in simplex.points]
+        yield vertices
+        fairest = min(vertices, key=lambda vertex: vertex.unfairness)
+        self.owner = fairest.owner
+        return fairest
 
     def prices(self, vertex: Vertex) -> tuple[list[int], Ints] | None:
         """Weights, and prices by category and agent, that prove the vertex Pareto optimal; None if its own do not."""
@@ -105,7 +125,7 @@ class Walk:
     def _scores(self, weights: tuple[int, ...], utility: Ints) -> Ints:
         return utility * np.array([*weights, 0][: self.exchange.owners], dtype=utility.dtype)
 
-    def _evaluate(self, weights: tuple[int, ...], utility: Ints, noise: Ints) -> Vertex:
+    def _evaluate(self, utility: Ints, noise: Ints, weights: tuple[int, ...]) -> Vertex:
         self.evaluations += 1
         self.owner = self.exchange.best(self._scores(weights, utility) + noise, self.owner)[0]
         bundles: Any = np.zeros((self.exchange.owners,) * 2, dtype=self.utility.dtype)

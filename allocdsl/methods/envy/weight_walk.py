@@ -25,6 +25,7 @@ from allocdsl.methods.envy.walk import Vertex, Walk
 from allocdsl.run import Run
 
 _MOST_ARCS = 2_000_000
+_SMALL, _SPARE_LEVELS = 300, 5  # pairs, and levels
 # The attempts, and the share of the time, that the walk gets with the theorem behind it and without.
 _PROMISED, _HOPED = (36, 0.8), (3, 0.3)
 
@@ -42,6 +43,20 @@ def fits(problem: Problem) -> str | None:
 
 
 def run(problem: Problem, run: Run) -> Outcome:
+    outcome = walk_alone(problem, run)
+    if outcome.allocation is not None:
+        return outcome
+    if run.settings.method is None and not outcome.notes:
+        raise Declined("its walk found no allocation that meets every requirement")
+    from allocdsl.methods.general import exact
+
+    searched = exact.solve(problem, run)
+    notes = (*outcome.notes, "the walk found nothing, and a complete search took over", *searched.notes)
+    return replace(searched, notes=notes)
+
+
+def walk_alone(problem: Problem, run: Run) -> Outcome:
+    """The status is "unknown" if the walk stalls. It leaves some of the run's time."""
     search = _Search(problem, recognise(problem))
     attempts, share = _PROMISED if search.promised else _HOPED
     part = run.part(run.remaining * share)
@@ -55,20 +70,14 @@ def run(problem: Problem, run: Run) -> Outcome:
                 break
     except OutOfTime:
         notes = ("the time limit cut the walk over the weights short, so another run may give another allocation",)
-    if search.best is not None:
-        return replace(search.outcome(search.best), notes=notes)
-    if run.settings.method is None and not notes:
-        raise Declined("its walk found no allocation that meets every requirement")
-    from allocdsl.methods.general import exact
-
-    outcome = exact.solve(problem, run)
-    return replace(outcome, notes=(*notes, "the walk found nothing, and a complete search took over", *outcome.notes))
+    return replace(Outcome("unknown") if search.best is None else search.outcome(search.best), notes=notes)
 
 
 @dataclass(frozen=True, eq=False)
 class _Found:
     base: Vertex
     reallocations: list[Vertex]  # per agent; none unless the model asks for them
+    contested: int
     proofs: dict[Vertex, tuple[list[int], Ints]]
 
 
@@ -92,24 +101,44 @@ class _Search:
         return self.division.is_flat and implied.issuperset(self.axioms)
 
     def follow(self, walk: Walk, attempt: int) -> None:
-        """Small divisions meet the bound on contested items at once, however unfair; so it goes on until EF[1,1]."""
+        """Few items meet the bound on contested ones at once, however unfair; so it goes on at least until EF[1,1].
+
+        A small division gets a few levels more, and a choice among all vertices, for less envy and shorter changes.
+        """
+        small = self.near and self.problem.pair_count <= _SMALL
+        spare_levels = _SPARE_LEVELS if small else 0
+        seen: dict[bytes, Vertex] = {}
         for vertices in walk.attempt(attempt):
-            if not self.near and len(vertices) > 1:
-                continue
-            fair = (each for each in sorted(vertices, key=lambda each: each.unfairness) if self._is_fair(each))
-            if (base := next(fair, None)) is None or (self.best and self.best.base.unfairness <= base.unfairness):
-                continue
-            if (chosen := self._reallocations(base, vertices) if self.near else []) is None:
-                continue
-            proofs = {}
-            for vertex in dict.fromkeys([base, *chosen]):
-                if (proof := walk.prices(vertex)) is None:
-                    break
-                proofs[vertex] = proof
-            else:
-                self.best = _Found(base, chosen, proofs)
-                if not self.near or self.values.meets(self.division.allocation(base.owner), "ef11"):
+            if len(vertices) == 1:
+                if small:
+                    seen.setdefault(vertices[0].owner.tobytes(), vertices[0])
+                if (not self.near or vertices[0].envy.max() <= 0) and self._consider(walk, vertices):
                     return
+            elif self.near:
+                if not (small and self._consider(walk, list(seen.values()))):
+                    self._consider(walk, vertices)
+                if self.best is not None and self.values.meets(self.division.allocation(self.best.base.owner), "ef11"):
+                    if not spare_levels or self.best.contested <= 2:
+                        return
+                    spare_levels -= 1
+
+    def _consider(self, walk: Walk, vertices: list[Vertex]) -> bool:
+        """Whether the fairest vertex that meets the other axioms makes a better answer, which is then kept."""
+        fair = (each for each in sorted(vertices, key=lambda each: each.unfairness) if self._is_fair(each))
+        if (base := next(fair, None)) is None:
+            return False
+        if (near := self._reallocations(base, vertices) if self.near else ([], 0)) is None:
+            return False
+        chosen, contested = near
+        if self.best is not None and (self.best.base.unfairness, self.best.contested) <= (base.unfairness, contested):
+            return False
+        proofs = {}
+        for vertex in dict.fromkeys([base, *chosen]):
+            if (proof := walk.prices(vertex)) is None:
+                return False
+            proofs[vertex] = proof
+        self.best = _Found(base, chosen, contested, proofs)
+        return True
 
     def _is_fair(self, vertex: Vertex) -> bool:
         if not self.axioms or vertex.envy.max() <= 0:
@@ -119,11 +148,9 @@ class _Search:
         allocation = self.division.allocation(vertex.owner)
         return all(self.values.meets(allocation, name) for name in self.axioms)
 
-    def _reallocations(self, base: Vertex, vertices: list[Vertex]) -> list[Vertex] | None:
-        """For each agent the nearest vertex in which she envies no one, if they are close enough together."""
+    def _reallocations(self, base: Vertex, vertices: list[Vertex]) -> tuple[list[Vertex], int] | None:
+        """For each agent the nearest vertex in which she envies no one, and how many items move, if few enough do."""
         agents = self.division.agent_count
-        if len(vertices) == 1 and base.envy.max() > 0:
-            return None
         share = self.division.allocation(base.owner).share
         moved = {
             vertex: (self.division.allocation(vertex.owner).share != share).reshape(agents, -1).any(axis=0)
@@ -136,7 +163,7 @@ class _Search:
             return None
         if agents == 2 and len(contested) == 2 and self.division.is_flat and not self._is_swap(base, contested):
             return None
-        return chosen
+        return chosen, len(contested)
 
     def _is_swap(self, base: Vertex, resources: Ints) -> bool:
         """Two agents must differ by one move, or one swap within a category: only that implies EF[1,1]."""

@@ -37,7 +37,7 @@ def search_refusal(problem: Problem, axiom: Axiom) -> str | None:
 def add(model: Formulation, axiom: Axiom) -> LazyRule | None:
     problem = model.problem
     if axiom.name == "pareto_optimal":
-        search = ParetoSearch(problem, {})
+        search = ParetoSearch(problem, model.proven)
         model.guide = search.values.sums().sum()
         return search
     if axiom.name == "near_envy_free":

@@ -97,7 +97,7 @@ class NearRule:
     """As a lazy rule. `accepted` has the reallocations of each allocation that passed, by its assigned pairs."""
 
     def __init__(self, model: Formulation) -> None:
-        self.search = NearSearch(model.problem, {})
+        self.search = NearSearch(model.problem, model.proven)
         self.offsets = self.search.add_copies(model, list(range(len(model.problem.agents))))
         self.accepted: dict[bytes, list[Allocation]] = {}
         self.applied = 0

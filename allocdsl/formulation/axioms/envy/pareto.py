@@ -20,6 +20,7 @@ from allocdsl.ir import Allocation, Ints, Problem
 # Adds rows that every Pareto-optimal allocation meets, where column `offset + p` is pair p.
 Cut: TypeAlias = Callable[[Formulation, int], None]
 
+_FEW_AGENTS = 12
 _SHARE_GAIN = 1e-5  # of the largest utility: less is a solver's noise in the shares
 
 
@@ -70,7 +71,9 @@ class ParetoSearch:
             self.record(allocation)
         if better is None:
             return Verdict(optimal)
-        cuts: list[Cut] = [partial(self._escape, self.values.totals(better))]
+        # Among many agents this cut excludes little and slows the solver, so exchanges serve alone where they can.
+        few = exchanges is None or len(totals) <= _FEW_AGENTS
+        cuts: list[Cut] = [partial(self._escape, self.values.totals(better))] if few else []
         if exchanges is not None:
             parts = exchanges.between(allocation, better)
             cuts.append(lambda model, offset: exchanges.close(model, parts, offset))

@@ -8,9 +8,10 @@ from allocdsl.formulation.axioms import Solve
 from allocdsl.formulation.axioms.envy.values import Values, forbid, shifted
 from allocdsl.formulation.linear import Linear
 from allocdsl.formulation.model import Formulation
-from allocdsl.ir import Allocation, Floats, Ints
+from allocdsl.ir import Allocation, Floats, Ints, Problem
 
 _ENTRIES_AT_ONCE = 150_000  # a model that needs more gets only the rows that some candidate breaks
+_SINGLE_SEAT_ENTRIES = 10_000_000
 _RIVALS_A_ROUND = 3
 
 
@@ -21,7 +22,10 @@ class EnvyRule:
         self.values, self.name = Values(model.problem), name
         agents = len(model.problem.agents)
         self.complete = model.relaxed or agents * model.problem.pair_count <= _ENTRIES_AT_ONCE
-        if self.complete:
+        if not model.relaxed and name == "envy_free" and _few_choices_of_one(model.problem):
+            _add_single_seat_rows(model, self.values)
+            self.complete = False
+        elif self.complete:
             agent, rival = np.nonzero(~np.eye(agents, dtype=bool))
             add_envy_rows(model, self.values, name, agent, rival)
 
@@ -38,6 +42,23 @@ class EnvyRule:
             add_envy_rows(model, self.values, self.name, *np.array(couples).T)
         forbid(model, allocation, model.problem.agent_pairs.take(np.array(couples[0])).index)
         return False
+
+
+def _few_choices_of_one(problem: Problem) -> bool:
+    entries = np.sum(problem.agent_pairs.sizes**2)
+    return bool(np.all(problem.member_bounds("agent")[1] < 2) and entries <= _SINGLE_SEAT_ENTRIES)
+
+
+def _add_single_seat_rows(model: Formulation, values: Values) -> None:
+    """If anyone has a resource, all who value it have something as good. Envy about chores is left to the check."""
+    problem, worth = model.problem, values.worth
+    value = worth.value if worth.cap is None else np.minimum(worth.value, worth.cap[problem.pair_agent])
+    in_use = model.add_binaries(len(problem.resources))[problem.pair_resource]
+    model.add_rows(in_use - Linear.of(model.pairs), lower=0.0)
+    valued = np.flatnonzero(value > 0)
+    own = problem.agent_pairs.take(problem.pair_agent[valued])
+    as_good = np.flatnonzero(value[own.index] >= value[valued[own.row]])
+    model.add_rows(Linear.entries(len(valued), own.row[as_good], own.index[as_good]) - in_use[valued], lower=0.0)
 
 
 def add_envy_rows(model: Formulation, values: Values, name: str, agent: Ints, rival: Ints, offset: int = 0) -> None:

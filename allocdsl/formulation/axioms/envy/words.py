@@ -55,10 +55,12 @@ def _change(problem: Problem, before: Allocation, after: Allocation) -> str:
         if len(one) == len(other) == 1:
             return f"swapping {one[0]} and {other[0]}"
     clauses = [_clause(giver, taker, items) for (giver, taker), items in moves.items()]
+    if all(None not in route for route in routes):
+        clauses[1:] = [clause.removeprefix("moving ") for clause in clauses[1:]]
     if len(clauses) > _MOST_TOLD:
         rest = sum(len(moves[route]) for route in routes[_MOST_TOLD - 1 :])
-        clauses[_MOST_TOLD - 1 :] = [f"{rest} more moves"]
-    return _joined(clauses)
+        clauses[_MOST_TOLD - 1 :] = [f"{rest} more"]
+    return clauses[0] if len(clauses) == 1 else f"{', '.join(clauses[:-1])}, and {clauses[-1]}"
 
 
 def _clause(giver: str | None, taker: str | None, items: list[str]) -> str:
