@@ -1,0 +1,47 @@
+"""Whether a problem is a market. Asked of many models, so it is cheap and imports little."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from allocdsl.ir import FairGoal, Floats, Goal, MeasureGoal, Problem, SideName, Threshold
+
+MOST_TOTALS = 500
+
+_NOISE = 1e-9
+
+
+def whole_bounds(problem: Problem, side: SideName) -> tuple[Floats, Floats]:
+    lower, upper = problem.member_bounds(side)
+    return np.ceil(lower - _NOISE), np.floor(upper + _NOISE)
+
+
+def unfit(problem: Problem) -> str | None:
+    """Why the problem is no market, as a clause. The features that a method honours are checked before."""
+    if not problem.pair_count:
+        return "no pair is allowed"
+    lower, upper = whole_bounds(problem, "agent")
+    if np.any(np.minimum(upper, problem.agent_pairs.sizes) > 1):
+        return "some agent can get more than one resource"
+    if np.any(lower > upper) or np.any(np.greater(*whole_bounds(problem, "resource"))):
+        return "the quotas of some agent or resource contradict each other"
+    for requirement in problem.requirements:
+        if isinstance(requirement, Threshold) and requirement.measure.kind in ("min", "max"):
+            some_pair = requirement.upper if requirement.measure.kind == "min" else requirement.lower
+            if np.isfinite(some_pair).any():
+                return f"`{requirement.rule.text}` is not linear"
+    return next((reason for goal in problem.goals if (reason := _unfit_goal(goal))), None)
+
+
+def _unfit_goal(goal: Goal) -> str | None:
+    assert isinstance(goal, FairGoal | MeasureGoal)
+    measure = goal.measure
+    if measure.kind in ("min", "max"):
+        return f"the totals of `{goal.rule.text}` are not sums or means"
+    if measure.kind == "mean" and (measure.counts is None or not measure.counts.any()):
+        return f"no quota fixes a count for the mean in `{goal.rule.text}`"
+    if not 0 < len(measure.rows) <= MOST_TOTALS:
+        return f"`{goal.rule.text}` is over {len(measure.rows):,} sets, and it takes 1 to {MOST_TOTALS}"
+    if isinstance(goal, FairGoal) and goal.combine in ("nash", "ces") and measure.values.min() < 0:
+        return f"`{goal.rule.text}` has negative values"
+    return None

@@ -1,0 +1,119 @@
+"""The agents' part of the smoothed dual: each takes her options with the chances of a softmax."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import combinations_with_replacement
+from typing import Any
+
+import numpy as np
+
+from allocdsl.ir import Floats, Ints
+from allocdsl.methods.groups.market import Market, Totals
+
+_DENSE_ROWS = 24
+_NEGLIGIBLE_SHARE = 3e-3  # left out of the Hessian, which need not be exact
+
+
+def owner_matrix(totals: Totals) -> Any:
+    """Owners by rows: dense for a few groups of agents, else sparse."""
+    from scipy.sparse import csr_array
+
+    terms, shape = totals.terms, (totals.owner_count, len(totals))
+    if totals.by_agent and len(totals) <= _DENSE_ROWS:
+        matrix = np.zeros(shape)
+        matrix[terms.column, terms.row] = terms.value
+        return matrix
+    return csr_array((terms.value, (terms.column, terms.row)), shape=shape)
+
+
+class Smoothed:
+    """Some options at one temperature. An agent with only one of them is set aside, as a constant."""
+
+    def __init__(
+        self,
+        market: Market,
+        blocks: Sequence[Totals],
+        matrices: Sequence[Any],
+        options: Ints,
+        noise: Floats | None,
+        temperature: float,
+    ) -> None:
+        undecided = market.undecided(options)
+        decided, options = options[~undecided], options[undecided]
+        self.temperature = temperature
+        self.noise = None if noise is None else noise[options] / temperature
+        self.settled = np.concatenate(
+            [
+                matrix.T @ np.bincount(block.owner[decided], block.values[decided], block.owner_count)
+                for block, matrix in zip(blocks, matrices, strict=True)
+            ]
+        )
+        self.start = np.flatnonzero(np.diff(market.agent[options], prepend=-1))
+        self.degree = np.diff(self.start, append=len(options))
+        self.agent = np.repeat(np.arange(len(self.start)), self.degree)
+        self.edges = np.cumsum([0, *map(len, blocks)])
+        self.blocks: list[tuple[Ints, Floats, Any]] = []  # each option's owner and value, and the owners' matrix
+        for block, matrix in zip(blocks, matrices, strict=True):
+            if block.by_agent:
+                owner, matrix = self.agent, matrix[market.agent[options[self.start]]]
+            elif block is market.loads.totals:
+                owner = block.owner[options]
+            else:
+                owner, matrix = np.arange(len(options)), matrix[block.owner[options]]
+            self.blocks.append((owner, block.values[options], matrix))
+
+    def evaluate(self, prices: Floats) -> tuple[float, Floats]:
+        """The sum of the agents' smoothed best scores, and each option's share."""
+        score = self.noise
+        for (owner, values, matrix), part in zip(self.blocks, np.split(prices, self.edges[1:-1]), strict=True):
+            term = (matrix @ (part / self.temperature)).take(owner)
+            term *= values
+            score = term if score is None else np.add(term, score, out=term)
+        assert score is not None
+        best = np.maximum.reduceat(score, self.start)
+        score -= best.take(self.agent)
+        shares = np.exp(score, out=score)
+        sums = np.add.reduceat(shares, self.start)
+        shares /= sums.take(self.agent)
+        return float(self.temperature * (best.sum() + np.log(sums).sum()) + self.settled @ prices), shares
+
+    def totals(self, shares: Floats) -> Floats:
+        parts = [
+            matrix.T @ np.bincount(owner, values * shares, matrix.shape[0]) for owner, values, matrix in self.blocks
+        ]
+        return self.settled + np.concatenate(parts)
+
+    def hessian(self, shares: Floats) -> Floats:
+        """The sum over agents of the covariance of what each adds to the totals, over the temperature."""
+        from scipy.sparse import coo_array, csr_array, issparse
+
+        kept = np.flatnonzero((shares > _NEGLIGIBLE_SHARE / np.maximum(self.degree.max(initial=0) / 50, 1)))
+        agent, shares = self.agent[kept], shares[kept]
+        shares /= np.bincount(agent, shares)[agent]
+        start = np.concatenate([[0], np.cumsum(np.bincount(agent, minlength=len(self.start)))])
+        parts = []
+        for owner, values, matrix in self.blocks:
+            if owner is self.agent:  # centred on her own mean, an agent's values need no second term
+                values = values[kept]
+                parts.append((agent, values - np.bincount(agent, values * shares)[agent], matrix, None))
+            else:
+                owner, values = owner[kept], values[kept]
+                mean = csr_array((values * shares, owner, start), shape=(len(self.start), matrix.shape[0]))
+                parts.append((owner, values, matrix, mean))
+        hessian = np.empty((self.edges[-1], self.edges[-1]))
+        for one, other in combinations_with_replacement(range(len(parts)), 2):
+            owner, values, matrix, mean = parts[one]
+            other_owner, other_values, other_matrix, other_mean = parts[other]
+            products, shape = values * other_values * shares, (matrix.shape[0], other_matrix.shape[0])
+            if owner is other_owner:
+                products = np.bincount(owner, products, shape[0])
+                owner = other_owner = np.arange(shape[0])
+            inner = coo_array((products, (owner, other_owner)), shape=shape, dtype=np.float64)
+            if mean is not None and other_mean is not None:
+                inner = inner - mean.T @ other_mean
+            block = matrix.T @ (inner @ other_matrix)
+            block = (block.toarray() if issparse(block) else block) / self.temperature
+            rows, columns = slice(*self.edges[one : one + 2]), slice(*self.edges[other : other + 2])
+            hessian[columns, rows], hessian[rows, columns] = block.T, block
+        return hessian
