@@ -29,6 +29,9 @@ _CORE_WINDOW = 6.0
 _RADIUS = 4.0  # temperatures that a price may move in a step
 _BARRIER = 0.1  # temperatures
 _WIDENING = 0.01  # of each bound, in seats, so that prices stay finite when every seat is needed
+_SAMPLED_ROUNDS = 2  # the hottest rounds would look at every option, so they look at a sample of the agents
+_SAMPLE = 120  # options per price
+_LONGEST_STRIDE = 20
 _STEPS = 8
 _ROUNDS = 40
 _REPEATS = 4  # of a round that ends unbalanced
@@ -70,6 +73,13 @@ def rounds(market: Market, objective: Objective, run: Run, wanted: int = 0) -> I
     temperature, repeats, rivals = _FIRST_TEMPERATURE * lead, 0, np.inf
     dual.point[: dual.bound_count] = temperature / dual.unit[: dual.bound_count]
     noise = None if regret.any() else _noise(market, temperature)
+    if (stride := min(_LONGEST_STRIDE, market.rivals // max(_SAMPLE * dual.bound_count, 20_000))) > 1:
+        sample = np.flatnonzero(market.agent % stride == 0)
+        for _ in range(_SAMPLED_ROUNDS):
+            dual.descend(Smoothed(market, dual.blocks, dual.matrices, sample, noise, temperature, stride), run)
+            temperature /= _COOLING
+        score = dual.prices().scores(market, objective.totals)
+        regret = market.regret(score if noise is None else score + noise)
     for _ in range(_ROUNDS):
         options = np.flatnonzero(regret <= _WINDOW * temperature)
         rivals, earlier = len(options) - len(market.start), rivals

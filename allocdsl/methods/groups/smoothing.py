@@ -28,7 +28,10 @@ def owner_matrix(totals: Totals) -> Any:
 
 
 class Smoothed:
-    """Some options at one temperature. An agent with only one of them is set aside, as a constant."""
+    """Some options at one temperature. An agent with only one of them is set aside, as a constant.
+
+    In a sample, each agent stands for `copies` agents.
+    """
 
     def __init__(
         self,
@@ -38,10 +41,11 @@ class Smoothed:
         options: Ints,
         noise: Floats | None,
         temperature: float,
+        copies: int = 1,
     ) -> None:
         undecided = market.undecided(options)
         decided, options = options[~undecided], options[undecided]
-        self.temperature = temperature
+        self.temperature, self.copies = temperature, copies
         self.noise = None if noise is None else noise[options] / temperature
         self.settled = np.concatenate(
             [
@@ -76,13 +80,14 @@ class Smoothed:
         shares = np.exp(score, out=score)
         sums = np.add.reduceat(shares, self.start)
         shares /= sums.take(self.agent)
-        return float(self.temperature * (best.sum() + np.log(sums).sum()) + self.settled @ prices), shares
+        value = self.temperature * (best.sum() + np.log(sums).sum()) + self.settled @ prices
+        return self.copies * float(value), shares
 
     def totals(self, shares: Floats) -> Floats:
         parts = [
             matrix.T @ np.bincount(owner, values * shares, matrix.shape[0]) for owner, values, matrix in self.blocks
         ]
-        return self.settled + np.concatenate(parts)
+        return self.copies * (self.settled + np.concatenate(parts))
 
     def hessian(self, shares: Floats) -> Floats:
         """The sum over agents of the covariance of what each adds to the totals, over the temperature."""
@@ -113,7 +118,7 @@ class Smoothed:
             if mean is not None and other_mean is not None:
                 inner = inner - mean.T @ other_mean
             block = matrix.T @ (inner @ other_matrix)
-            block = (block.toarray() if issparse(block) else block) / self.temperature
+            block = (block.toarray() if issparse(block) else block) * (self.copies / self.temperature)
             rows, columns = slice(*self.edges[one : one + 2]), slice(*self.edges[other : other + 2])
             hessian[columns, rows], hessian[rows, columns] = block.T, block
         return hessian
