@@ -1,5 +1,59 @@
-"""Group-fair assignment."""
+"""Group-fair assignment: a relaxation solved through prices, and ways to round it.
 
+shape, translate       Problem -> Market (market) and Objectives (objective)
+prices, smoothing      nearly optimal prices, which leave few agents undecided
+relaxation, optimum    the fractional optimum at a vertex, from LPs over those agents (programs)
+whole, search          the best whole allocation within the capacities
+extra, rounding, seats the fewest added seats that reach the fractional optimum; any_model, outside markets
+shares, findings       `require proportional`; the certificate and the tables of a result
+"""
+
+from allocdsl.ir import Feature
+from allocdsl.methods import general
 from allocdsl.methods.base import Method
 
-METHODS: tuple[Method, ...] = ()
+_FAIR: frozenset[Feature] = frozenset({"min", "leximin", "max", "leximax", "nash", "ces", "welfare"})
+_ROUNDED: frozenset[Feature] = _FAIR | {
+    *("sum goal", "mean goal", "second goal"),
+    *("threshold", "signature", "proportional", "extra_seats", "slack"),
+}
+MARKET_FEATURES: frozenset[Feature] = _ROUNDED | {"side quota", "weighted quota", "percent quota", "seat limit"}
+_ANY: frozenset[Feature] = general.METHODS[-1].honours - {"seat limit", "fractions"} | {"extra_seats"}
+
+METHODS: tuple[Method, ...] = (
+    Method(
+        "core",
+        "allocdsl.methods.groups.core",
+        "prices on groups and resources decide all but a few agents",
+        honours=MARKET_FEATURES,
+        needs=_FAIR | {"extra_seats", "seat limit", "proportional"},
+    ),
+    Method(
+        "min-extra-seats",
+        "allocdsl.methods.groups.min_extra_seats",
+        "an integer program reaches the fractional optimum with the fewest seats",
+        honours=_ANY,
+        needs=frozenset({"extra_seats"}),
+    ),
+    Method(
+        "gap",
+        "allocdsl.methods.groups.gap",
+        "rounds a vertex, adding about one seat at each resource at most",
+        honours=_ROUNDED,
+        automatic=False,
+    ),
+    Method(
+        "frosting",
+        "allocdsl.methods.groups.frosting",
+        "rounds a vertex, adding seats by the number of groups alone",
+        honours=_ROUNDED,
+        automatic=False,
+    ),
+    Method(
+        "guess-frosting",
+        "allocdsl.methods.groups.guess_frosting",
+        "frosting that misses requirements by at most a fraction epsilon",
+        honours=_ROUNDED,
+        automatic=False,
+    ),
+)

@@ -13,6 +13,13 @@ from allocdsl.ir import Bools, Floats, Ints, Quota, Ragged, Threshold
 _WHOLE_NOISE = 1e-10
 
 
+class Infeasible(Exception):
+    """No fractional allocation meets the limits, nor would one with fewer than `seats` spare seats."""
+
+    def __init__(self, seats: float = np.inf) -> None:
+        self.seats = seats
+
+
 @dataclass(frozen=True, eq=False)
 class Totals:
     """Linear totals over options. Option p adds `values[p]` to its owner, and `terms` combines the owners.
@@ -63,6 +70,12 @@ class Totals:
         np.maximum.at(largest, self.owner, np.abs(self.values))
         np.maximum.at(unit, self.terms.row, np.abs(self.terms.value) * largest[self.terms.column])
         return np.where(unit > 0, unit, 1.0)
+
+    @cached_property
+    def range(self) -> float:
+        """A bound on the largest coefficient over the smallest that is not 0."""
+        sizes = [np.abs(numbers[numbers != 0]) for numbers in (self.values, self.terms.value)]
+        return float(np.prod([size.max() / size.min() for size in sizes if len(size)]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -214,3 +227,11 @@ class Prices:
         for limit, prices in zip(market.limits, self.limits, strict=True):
             worth -= float(prices @ np.where(prices > 0, limit.lower, np.where(prices < 0, limit.upper, 0.0)))
         return worth
+
+    def shortage(self, market: Market) -> float:
+        """How many more seats the limits need, as far as their prices prove: 0 for no proof, and perhaps infinity."""
+        dearest = max(float((np.abs(p) * limit.totals.unit).max()) for p, limit in zip(self.limits, market.limits, strict=True))
+        deficit = -self.worth(market, self.scores(market, None))
+        if deficit <= dearest * (1e-6 + 1e-12 * len(market.start)):
+            return 0.0
+        return deficit / self.seat if self.seat else np.inf

@@ -52,6 +52,11 @@ class Objective:
         totals, least, most = self.totals.rows(kept), self.least[kept], self.most[kept]
         return replace(self, totals=totals, least=least, most=most, rows=self.rows[kept], curve=curve)
 
+    def positive_counts(self) -> Totals:
+        """For each total, how many chosen options add to it."""
+        terms = replace(self.totals.terms, value=(self.totals.terms.value > 0) * 1.0)
+        return replace(self.totals, terms=terms, values=(self.totals.values > 0) * 1.0)
+
     def tangent(self, totals: Floats) -> tuple[Floats, Floats]:
         """Each total's part of a concave objective, and its slope. The last axis runs over the totals."""
         assert self.curve is not None

@@ -2,27 +2,28 @@
 
 Given a weight per group and a price per resource, each agent takes her best option. Her maximum is replaced by a
 log-sum-exp, whose temperature falls round by round, and a barrier keeps each price on its side of 0. A round looks
-only at the agents whose best option has a close rival, so rounds get cheaper. The result is a guess: the LP of
-relaxation.py makes it exact, and no claim rests on it.
+only at the agents whose best option has a close rival, so rounds get cheaper. The result is a guess, which the LP
+of relaxation.py makes exact.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from allocdsl.ir import Floats, Ints
-from allocdsl.methods.groups.market import Market, Prices
+from allocdsl.methods.groups.market import Infeasible, Market, Prices
 from allocdsl.methods.groups.objective import Objective
-from allocdsl.methods.groups.smoothing import Smoothed, owner_matrix
+from allocdsl.methods.groups.smoothing import Demand, Smoothed, owner_matrix
 from allocdsl.run import Run
 
 MOST_PRICES = 6_000  # the Newton system is dense
 
-_FIRST_TEMPERATURE = 0.25  # times the typical lead of an agent's best option
+_FIRST_TEMPERATURE = 0.18  # times the typical lead of an agent's best option
 _COOLING = 3.0
 _WINDOW = 9.0  # temperatures; an option further behind its agent's best is set aside for the round
 _CORE_WINDOW = 6.0
@@ -32,6 +33,7 @@ _WIDENING = 0.01  # of each bound, in seats, so that prices stay finite when eve
 _SAMPLED_ROUNDS = 2  # the hottest rounds would look at every option, so they look at a sample of the agents
 _SAMPLE = 120  # options per price
 _LONGEST_STRIDE = 20
+_MANY_RIVALS = 200_000
 _STEPS = 8
 _ROUNDS = 40
 _REPEATS = 4  # of a round that ends unbalanced
@@ -45,7 +47,6 @@ class Guess:
     regret: Floats  # per option
     temperature: float
     totals: Floats  # of the objective
-    balanced: bool  # whether demand met the limits; if never, they are likely beyond any allocation
 
     def core(self) -> Ints:
         """Each agent's best option and its close rivals."""
@@ -65,21 +66,30 @@ def guess(market: Market, objective: Objective, run: Run) -> Guess:
     return found
 
 
+def rough_bound(market: Market, objective: Objective, run: Run) -> float:
+    """A true bound on the objective, from the first rounds alone."""
+    *_, found = islice(rounds(market, objective, run), 1 if market.rivals > _MANY_RIVALS else 3)
+    worth = found.prices.worth(market, found.prices.scores(market, objective.totals))
+    return objective.bound(found.prices.goal, worth)
+
+
 def rounds(market: Market, objective: Objective, run: Run, wanted: int = 0) -> Iterator[Guess]:
     """Ever better guesses; at least one. Ties that keep more than `wanted` rivals are broken by a little noise."""
     dual = _Dual(market, objective)
     regret = market.regret(dual.prices().scores(market, objective.totals))
-    lead = float(regret.mean()) or 1.0
+    lead = float(regret @ regret / regret.sum()) if regret.any() else 1.0
     temperature, repeats, rivals = _FIRST_TEMPERATURE * lead, 0, np.inf
     dual.point[: dual.bound_count] = temperature / dual.unit[: dual.bound_count]
     noise = None if regret.any() else _noise(market, temperature)
     if (stride := min(_LONGEST_STRIDE, market.rivals // max(_SAMPLE * dual.bound_count, 20_000))) > 1:
         sample = np.flatnonzero(market.agent % stride == 0)
         for _ in range(_SAMPLED_ROUNDS):
-            dual.descend(Smoothed(market, dual.blocks, dual.matrices, sample, noise, temperature, stride), run)
+            view = Smoothed(market, dual.blocks, dual.matrices, sample, noise, temperature, stride)
+            totals, _ = dual.descend(view, run)
             temperature /= _COOLING
         score = dual.prices().scores(market, objective.totals)
         regret = market.regret(score if noise is None else score + noise)
+        yield Guess(dual.prices(), regret, temperature * _COOLING, totals)
     for _ in range(_ROUNDS):
         options = np.flatnonzero(regret <= _WINDOW * temperature)
         rivals, earlier = len(options) - len(market.start), rivals
@@ -93,13 +103,27 @@ def rounds(market: Market, objective: Objective, run: Run, wanted: int = 0) -> I
         regret = market.regret(score if noise is None else score + noise)
         returned = np.count_nonzero(regret <= 2 * temperature) - np.count_nonzero(regret[options] <= 2 * temperature)
         balanced = balanced and returned <= 0.02 * rivals
+        if not balanced:
+            _refute(market, prices)
         repeats = 0 if balanced else repeats + 1
         if balanced or repeats > _REPEATS or run.expired:
-            yield Guess(prices, regret, temperature, totals, balanced)
+            yield Guess(prices, regret, temperature, totals)
             if run.expired:
                 return
             temperature, repeats = temperature / _COOLING, 0
-    yield Guess(prices, regret, temperature, totals, False)
+    yield Guess(prices, regret, temperature, totals)
+
+
+def _refute(market: Market, prices: Prices) -> None:
+    """Prices that run away mark limits that nothing can meet. Raises Infeasible if these prove that."""
+    loads, *side = prices.limits
+    dear = np.where(np.abs(loads) > np.abs(loads).max(initial=0.0) / 2, np.sign(loads), 0.0)
+    shortages = [
+        trial.shortage(market)
+        for trial in (Prices(prices.goal, (dear, *(0 * each for each in side))), Prices(prices.goal, prices.limits))
+    ]
+    if max(shortages) > 0:
+        raise Infeasible(market.spare + max(shortages))
 
 
 def _noise(market: Market, temperature: float) -> Floats:
@@ -124,23 +148,8 @@ class _Dual:
         self.limit = np.concatenate([-upper[above], lower[below]]) - _WIDENING * self.unit[: self.bound_count]
         self.seat_count = int(np.count_nonzero(above < len(market.loads.upper))) if market.spare else 0
         self.point = np.zeros(len(self.row))
-        self.point[self.bound_count :] = 1 / len(objective)
-        if objective.kind == "concave":
-            self.point[self.bound_count :] = self._fit((objective.least + 2 * objective.most) / 3)
-
-    def _fit(self, totals: Floats) -> Floats:
-        """Model the curve near these totals by a power of the total, which is exact for nash and ces."""
-        objective = self.objective
-        self.base = np.minimum(objective.least, 0.0)
-        self.excess = np.maximum(totals - self.base, 1e-9 * objective.totals.unit)
-        slopes = objective.tangent(self.base + self.excess * np.array([[0.99], [1.01]]))[1]
-        worth = slopes * objective.totals.unit
-        usual = worth[np.isfinite(worth) & (worth > 0)]
-        usual = usual if len(usual) else np.ones(1)
-        slopes = np.clip(worth, 1e-3 * usual.min(), 1e3 * usual.max()) / objective.totals.unit
-        self.bend = np.clip(np.log(slopes[0] / slopes[1]) / np.log(1.01 / 0.99), 0.05, 200.0)
-        self.slope = np.sqrt(slopes[0]) * np.sqrt(slopes[1])
-        return self.slope
+        self.demand = Demand(objective)
+        self.point[self.bound_count :] = self.demand.first_weights
 
     def _by_row(self, point: Floats) -> Floats:
         return np.bincount(self.row, self.sign * point, self.row_count)
@@ -149,19 +158,13 @@ class _Dual:
         *limits, goal = np.split(self._by_row(self.point), np.cumsum([len(block) for block in self.blocks[:-1]]))
         return Prices(goal, tuple(limits))
 
-    def _own_terms(self, point: Floats, temperature: float) -> tuple[float, Floats, Floats]:
-        """The dual less the agents' part: its value, the totals that it asks for, and the shares of spare seats."""
-        bounds, weights, barrier = point[: self.bound_count], point[self.bound_count :], _BARRIER * temperature
-        value = -float(self.limit @ bounds + barrier * np.log(bounds).sum())
-        asked = np.concatenate([self.limit + barrier / bounds, barrier / weights])
-        if self.objective.kind == "concave":
-            ratio, power = np.log(weights / self.slope), 1 - 1 / self.bend
-            power = np.where(np.abs(power) < 1e-9, 1e-9, power)
-            with np.errstate(over="ignore"):
-                value -= float(self.base @ weights + (self.excess * self.slope) @ (np.expm1(power * ratio) / power))
-                asked[self.bound_count :] = self.base + self.excess * np.exp(np.minimum(-ratio / self.bend, 30.0))
-        else:
-            value -= barrier * float(np.log(weights).sum())
+    def _own_terms(self, point: Floats, temperature: float) -> tuple[float, Floats, Floats, Floats]:
+        """The dual less the agents' part: its value, the totals that it asks for, how fast the goal's fall with their
+        weights, and each resource's share of the spare seats."""
+        bounds, barrier = point[: self.bound_count], _BARRIER * temperature
+        value, totals, falling = self.demand.at(point[self.bound_count :], barrier)
+        value -= float(self.limit @ bounds + barrier * np.log(bounds).sum())
+        asked = np.concatenate([self.limit + barrier / bounds, totals])
         spread = np.zeros(0)
         if self.seat_count:
             dearest = bounds[: self.seat_count].max()
@@ -169,7 +172,7 @@ class _Dual:
             value += self.market.spare * (dearest + temperature * np.log(spread.sum()))
             spread /= spread.sum()
             asked[: self.seat_count] -= self.market.spare * spread
-        return value, asked, spread
+        return value, asked, falling, spread
 
     def descend(self, view: Smoothed, run: Run) -> tuple[Floats, bool]:
         """Damped Newton steps. Returns the goal's totals, and whether the steps came to rest."""
@@ -178,13 +181,11 @@ class _Dual:
         balanced = False
         for _ in range(_STEPS):
             reached = self.sign * view.totals(shares)[self.row]
-            if self.objective.curve is not None and self.objective.curve.kind == "curve":
-                self._fit(reached[goal])
-            own, asked, spread = self._own_terms(self.point, temperature)
+            own, asked, falling, spread = self._own_terms(self.point, temperature)
             gradient = reached - asked
             if self.objective.kind != "concave":  # the weights add up to 1, so only differences count
                 gradient[goal] -= self.point[goal] @ gradient[goal]
-            step = self._step(view.hessian(shares), gradient, asked, spread, temperature)
+            step = self._step(view.hessian(shares), gradient, falling, spread, temperature)
             gain = -float(gradient @ step)
             if not np.isfinite(gain) or run.expired:
                 break
@@ -201,7 +202,7 @@ class _Dual:
                 break
         return view.totals(shares)[self.row[goal]], balanced
 
-    def _step(self, by_row: Any, gradient: Floats, asked: Floats, spread: Floats, temperature: float) -> Floats:
+    def _step(self, by_row: Any, gradient: Floats, falling: Floats, spread: Floats, temperature: float) -> Floats:
         from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
         point, goal = self.point, slice(self.bound_count, None)
@@ -211,12 +212,13 @@ class _Dual:
         # As in a primal-dual method, a row with room to spare sends its price straight to where the barrier holds it.
         curvature = (_BARRIER * temperature / point + np.maximum(gradient, 0.0)) / point
         if self.objective.kind == "concave":
-            curvature[goal] = (asked[goal] - self.base) / (self.bend * point[goal])
+            curvature[goal] = falling
         if seats := self.seat_count:
             hessian[:seats, :seats] += self.market.spare / temperature * (np.diag(spread) - np.outer(spread, spread))
-        damping = np.abs(gradient) * self.unit / (_RADIUS * temperature)
+        radius = _RADIUS * temperature / self.unit
+        radius[goal] = np.maximum(radius[goal], point[goal] / 2)
         diagonal = np.diag_indices_from(hessian)
-        hessian[diagonal] = hessian[diagonal] * (1 + 1e-9) + np.maximum(curvature, damping)
+        hessian[diagonal] = hessian[diagonal] * (1 + 1e-9) + np.maximum(curvature, np.abs(gradient) / radius)
         try:
             factor = cho_factor(hessian.T, lower=True, overwrite_a=True, check_finite=False)
         except LinAlgError:

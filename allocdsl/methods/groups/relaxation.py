@@ -18,7 +18,7 @@ from allocdsl.formulation import Linear, Solution
 from allocdsl.ir import Floats, Ints
 from allocdsl.methods.base import Declined
 from allocdsl.methods.groups import prices as price_method
-from allocdsl.methods.groups.market import Limit, Market, Prices
+from allocdsl.methods.groups.market import Infeasible, Limit, Market, Prices
 from allocdsl.methods.groups.objective import Objective
 from allocdsl.methods.groups.programs import CoreProgram
 from allocdsl.run import Run
@@ -30,14 +30,6 @@ _COST = 1e3  # of the dearest step, so that a solver's tolerance on costs is far
 _PIECES = 5e-8 * 1.5 ** np.arange(49)  # the ends of the pieces, as logarithms of their ratio to the centre
 _STEEPEST = 1e6
 _RECENTRINGS = 25
-_LEVEL_MARGIN = 1e-12
-
-
-class Infeasible(Exception):
-    """No fractional allocation meets the limits, nor would one with fewer than `seats` spare seats."""
-
-    def __init__(self, seats: float = np.inf) -> None:
-        self.seats = seats
 
 
 class OutOfTime(Exception):
@@ -62,7 +54,7 @@ def relax(market: Market, objective: Objective, run: Run, core: Ints | None = No
 
     A concave value settles long before the totals do. With `sharp`, and in a small market, they must settle too.
     """
-    sharp = objective.kind == "concave" and (sharp or market.rivals <= FEW_RIVALS)
+    sharp = sharp or market.rivals <= FEW_RIVALS
     core, guide, centre = _opening(market, objective, run, core)
     proof: tuple[float, Prices, Floats] | None = None
     entering, recentrings, repaired = 4 * len(market.loads.upper) + 500, 0, False
@@ -81,34 +73,18 @@ def relax(market: Market, objective: Objective, run: Run, core: Ints | None = No
         if proof is None or bound < proof[0]:
             proof = bound, prices, regret
         allowed = PRECISION * objective.size(value)
-        if proof[0] - value <= allowed and (not sharp or np.allclose(totals, centre, rtol=_PIECES[1], atol=0)):
+        settled = objective.kind != "concave" or np.allclose(totals, centre, rtol=_PIECES[1], atol=0)
+        if proof[0] - value <= allowed and (settled or not sharp):
             break
         loss = np.minimum.reduceat(regret[core], np.flatnonzero(np.diff(market.agent[core], prepend=-1)))
         if loss.sum() > max(allowed / 2, 1e-13 * np.abs(score[options]).sum()):
             wronged = np.argsort(-loss, kind="stable")[: min(entering, np.count_nonzero(loss))]
             core = np.union1d(core, market.top(np.flatnonzero(regret == 0), -guide[regret == 0])[wronged])
             entering += entering // 2
-        elif objective.kind != "concave" or (recentrings := recentrings + 1) > _RECENTRINGS:
+        elif settled or (recentrings := recentrings + 1) > _RECENTRINGS:
             break
         centre = totals
     return Relaxed(options, shares, totals, proof[1], max(proof[0], value), proof[2], core)
-
-
-def relax_in_order(market: Market, objective: Objective, first: Relaxed, run: Run) -> list[tuple[Objective, Relaxed]]:
-    """Leximin, from the optimum of the least total: hold the totals that the prices show cannot rise, and go on.
-
-    Returns each stage's totals with its optimum. The last stage's vertex is the leximin optimum.
-    """
-    stages = [(objective, first)]
-    while True:
-        rest, last = stages[-1]
-        held = last.prices.goal > 1e-6 * last.prices.goal.max()
-        if held.all() or not held.any():
-            return stages
-        level = float(last.totals.min())
-        floors = np.full(np.count_nonzero(held), level - _LEVEL_MARGIN * abs(level))
-        market, rest = market.with_limits(Limit.floors(rest.totals.rows(held), floors)), rest.only(~held)
-        stages.append((rest, relax(market, rest, run, last.options)))
 
 
 def _opening(market: Market, objective: Objective, run: Run, known: Ints | None) -> tuple[Ints, Floats, Floats]:
@@ -213,9 +189,8 @@ def _feasible_core(market: Market, core: Ints, guide: Floats, run: Run) -> Ints:
         score = prices.scores(market, None)
         held = score[market.top(core, score[core])]
         better = np.flatnonzero(score > np.repeat(held, market.degree) + 1e-9)
-        worth = prices.worth(market, score)
-        if worth < -1e-6 and (worth < 0.9 * solution.objective or not len(better)):
-            raise Infeasible(market.spare - worth / prices.seat if prices.seat > 1e-9 else np.inf)
+        if shortage := prices.shortage(market):
+            raise Infeasible(market.spare + shortage)
         if not len(better):
             return core
         core = np.union1d(core, better[np.argsort(guide[better], kind="stable")[:entering]])

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -25,11 +26,11 @@ DEFAULT_GAP = 1e-6
 
 # A large search stops after the round of this number, counted from 1, once its gap is this small.
 _CLOSE_ENOUGH = ((1, 1e-4), (3, 1e-3), (4, 1e-2))
-_NODES = (50, 200, 500, 1_000)  # by round
+NODES = (50, 200, 500, 1_000)  # by round
 _LEAST_GAP = 1e-10
 _RESOLUTION = 1e4  # the solver sees a value of about this size
 _TANGENTS = 2e-4 * 1.6 ** np.arange(22)  # as logarithms of their ratio to the fractional total
-_WIDEST_RANGE = 1e5  # of a coefficient over its total, for a MILP's bound to count as a proof
+WIDEST_RANGE = 1e7  # of the coefficients of a row, for a MILP's bound to count as a proof
 _CUT_ROUNDS = 30
 
 
@@ -59,11 +60,8 @@ def is_patient(market: Market, run: Run) -> bool:
     return market.rivals <= SMALL or run.settings.gap is not None
 
 
-def positive_counts(objective: Objective) -> Totals:
-    """For each total, how many chosen options add to it."""
-    totals = objective.totals
-    terms = replace(totals.terms, value=(totals.terms.value > 0) * 1.0)
-    return replace(totals, terms=terms, values=(totals.values > 0) * 1.0)
+def is_well_scaled(market: Market) -> bool:
+    return all(limit.totals.range <= WIDEST_RANGE for limit in market.side)
 
 
 def cores(relaxed: Relaxed, window: Callable[[], float], first: int) -> Iterator[tuple[Ints, float]]:
@@ -89,7 +87,7 @@ def round_vertex(market: Market, objective: Objective, relaxed: Relaxed, run: Ru
     program.add_all_limits()
     gain = program.linear(objective.totals) * relaxed.prices.goal
     gain = replace(gain, constant=0 * gain.constant) * (100 / (np.abs(gain.value).max(initial=0.0) or 1.0))
-    solution = backends.solve(program.program(gain), run, gap=1e-4, nodes=_NODES[0])
+    solution = backends.solve(program.program(gain), run, gap=1e-4, nodes=NODES[0])
     choice = None if solution.values is None else program.choice(solution.values)
     return choice if choice is not None and market.meets(choice) else None
 
@@ -105,7 +103,7 @@ def search(
 ) -> Found:
     """Improve on `start` until the gap is closed, or close enough in a large market, or for so many rounds."""
     if objective.needs_positive:
-        market = market.with_limits(Limit.floors(positive_counts(objective), np.ones(len(objective))))
+        market = market.with_limits(Limit.floors(objective.positive_counts(), np.ones(len(objective))))
     state = _Search(market, objective, relaxed, run, improved)
     state.consider(start)
     patient = is_patient(market, run) and rounds is None
@@ -116,9 +114,9 @@ def search(
         if state.done or run.expired or (close and not patient) or number == rounds:
             break
         complete = left_out > state.window() or left_out == np.inf
-        last = complete and (patient or number >= len(_NODES))
+        last = complete and (patient or number >= len(NODES))
         run.progress(f"searching among {len(core) - len(market.start):,} near ties")
-        finished = state.solve(core, left_out, None if last else _NODES[min(number, len(_NODES) - 1)])
+        finished = state.solve(core, left_out, None if last else NODES[min(number, len(NODES) - 1)])
         if last or (complete and finished):
             break
     return state.found
@@ -175,7 +173,7 @@ class _Search:
             inside = np.inf if solution.bound is None else offset + solution.bound * unit
             if solution.status == "infeasible" and base is None:
                 inside = -np.inf
-            if self._well_scaled() and inside >= self.found.value - self._allowed():
+            if self._well_scaled and inside >= self.found.value - self._allowed():
                 bound = max(self._on_grid(max(inside, self.relaxed.bound - left_out)), self.found.value)
                 self.found = replace(self.found, bound=min(self.found.bound, bound))
             if solution.status != "optimal" or choice is None or self.objective.kind != "concave":
@@ -188,12 +186,12 @@ class _Search:
             self.points.append(totals)
         return solution.stop == "finished"
 
+    @cached_property
     def _well_scaled(self) -> bool:
-        objective, choice = self.objective, self.found.choice
-        if choice is None:
-            return all(_range(limit.totals) <= _WIDEST_RANGE for limit in self.market.side)
-        return all(_range(totals) <= _WIDEST_RANGE for totals in (objective.totals, *(x.totals for x in self.market.side))) or (
-            not self.market.side and bool(np.all(objective.totals.unit <= 10 * np.abs(self.relaxed.totals)))
+        """Whether a solver's tolerances, which go by the largest coefficients, cannot hide what matters."""
+        totals = self.objective.totals
+        return is_well_scaled(self.market) and (
+            totals.range <= WIDEST_RANGE or bool(np.all(totals.unit <= 10 * np.abs(self.relaxed.totals)))
         )
 
     def _add_objective(self, program: CoreProgram) -> tuple[Linear, float, float]:
@@ -213,7 +211,7 @@ class _Search:
         program.add_rows((totals - centre - moved) * (1 / row_unit), 0.0, 0.0)
         fan = base + excess * np.exp(np.concatenate([-_TANGENTS, [0.0], _TANGENTS]))[:, None]
         known = [] if self.found.choice is None else [objective.totals.at(self.found.choice)]
-        points = np.vstack([np.clip(fan, objective.least, objective.most), *self.points, *known])
+        points = np.vstack([np.clip(fan, objective.least, objective.most), objective.least, *self.points, *known])
         at_centre, (value, slope) = objective.tangent(centre)[0], objective.tangent(points)
         usable = np.isfinite(value) & (slope * row_unit / unit < 1e9)
         total = np.nonzero(usable)[1]
@@ -222,8 +220,3 @@ class _Search:
         height = value[usable] - at_centre[total] + slope[usable] * (centre[total] - points[usable])
         program.add_rows(parts[total] - moved[total] * (slope[usable] / unit), upper=height / unit)
         return parts, float(at_centre.sum()), unit
-
-
-def _range(totals: Totals) -> float:
-    sizes = [np.abs(numbers[numbers != 0]) for numbers in (totals.values, totals.terms.value)]
-    return float(np.prod([size.max() / size.min() for size in sizes if len(size)]))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from allocdsl.ir import FairGoal, Floats, Goal, MeasureGoal, Problem, SideName, Threshold
+from allocdsl.ir import Allocation, FairGoal, Floats, Goal, MeasureGoal, Problem, SideName, Threshold
 
 MOST_TOTALS = 500
 
@@ -45,3 +45,14 @@ def _unfit_goal(goal: Goal) -> str | None:
     if isinstance(goal, FairGoal) and goal.combine in ("nash", "ces") and measure.values.min() < 0:
         return f"`{goal.rule.text}` has negative values"
     return None
+
+
+def seats_added(problem: Problem, allocation: Allocation) -> int:
+    """The seats that an allocation takes beyond the capacities, in all, rounded up."""
+    beyond = problem.resource_pairs.sums(allocation.share) - whole_bounds(problem, "resource")[1]
+    return int(np.ceil(np.maximum(beyond, 0.0).sum() - 1e-6))
+
+
+def is_unlimited(problem: Problem) -> bool:
+    """Whether the model says plain `allow extra_seats`."""
+    return problem.allow.extra_seats is not None and problem.allow.seat_limit is None

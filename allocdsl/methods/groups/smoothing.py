@@ -1,4 +1,4 @@
-"""The agents' part of the smoothed dual: each takes her options with the chances of a softmax."""
+"""The two parts of the smoothed dual: the totals that a goal asks for, and those that the agents supply."""
 
 from __future__ import annotations
 
@@ -10,7 +10,9 @@ import numpy as np
 
 from allocdsl.ir import Floats, Ints
 from allocdsl.methods.groups.market import Market, Totals
+from allocdsl.methods.groups.objective import Objective
 
+_GRID = 3_000  # points of a curve that has no formula for its conjugate
 _DENSE_ROWS = 24
 _NEGLIGIBLE_SHARE = 3e-3  # left out of the Hessian, which need not be exact
 
@@ -27,8 +29,45 @@ def owner_matrix(totals: Totals) -> Any:
     return csr_array((terms.value, (terms.column, terms.row)), shape=shape)
 
 
+class Demand:
+    """An objective's conjugate: the most that it can exceed the cost of its totals, at a weight for each."""
+
+    def __init__(self, objective: Objective) -> None:
+        self.curve, unit = objective.curve, objective.totals.unit
+        self.first_weights = np.full(len(objective), 1 / len(objective))
+        if self.curve is None:
+            return
+        self.usual = (objective.least + 2 * objective.most) / 3
+        self.bend = {"log": 1.0, "power": 1 - self.curve.exponent, "curve": 0.0}[self.curve.kind]
+        self.first_weights = objective.tangent(self.usual)[1]
+        if self.bend < 0.02:
+            self.grid = np.linspace(objective.least, objective.most, _GRID)
+            self.heights = np.maximum(objective.tangent(self.grid)[0], -1e300)
+            rise = self.heights[-1] - self.heights[_GRID // 10]
+            self.first_weights = rise / np.maximum(objective.most - objective.least, unit)
+        worth = np.nan_to_num(self.first_weights * unit, posinf=0.0)
+        self.first_weights = np.maximum(worth, 1e-30 * worth.max() if worth.any() else 1.0) / unit
+
+    def at(self, weights: Floats, smoothing: float) -> tuple[float, Floats, Floats]:
+        """The conjugate's value up to a constant, the totals that reach it, and how fast each falls with its weight."""
+        if self.curve is not None and self.bend >= 0.02:
+            ratio, power = np.log(weights / self.first_weights), 1 - 1 / self.bend or 1e-12
+            totals = self.usual * np.exp(np.minimum(-ratio / self.bend, 30.0))
+            cost = (self.usual * self.first_weights) @ (np.expm1(np.minimum(power * ratio, 300.0)) / power)
+            return -float(cost), totals, totals / (self.bend * weights)
+        value, totals, falling = -smoothing * float(np.log(weights).sum()), smoothing / weights, smoothing / weights**2
+        if self.curve is None:
+            return value, totals, falling
+        width, surplus = 100 * smoothing, self.heights - self.grid * weights
+        chance = np.exp(np.maximum(surplus - surplus.max(axis=0), -50 * width) / width)
+        value += float((surplus.max(axis=0) + width * np.log(chance.sum(axis=0))).sum())
+        chance /= chance.sum(axis=0)
+        mean = (chance * self.grid).sum(axis=0)
+        return value, totals + mean, falling + (chance * (self.grid - mean) ** 2).sum(axis=0) / width
+
+
 class Smoothed:
-    """Some options at one temperature. An agent with only one of them is set aside, as a constant.
+    """Some options, which agents take with the chances of a softmax. An agent with only one of them is a constant.
 
     In a sample, each agent stands for `copies` agents.
     """
@@ -93,7 +132,7 @@ class Smoothed:
         """The sum over agents of the covariance of what each adds to the totals, over the temperature."""
         from scipy.sparse import coo_array, csr_array, issparse
 
-        kept = np.flatnonzero((shares > _NEGLIGIBLE_SHARE / np.maximum(self.degree.max(initial=0) / 50, 1)))
+        kept = np.flatnonzero(shares > _NEGLIGIBLE_SHARE / max(self.degree.max(initial=0) / 50, 1))
         agent, shares = self.agent[kept], shares[kept]
         shares /= np.bincount(agent, shares)[agent]
         start = np.concatenate([[0], np.cumsum(np.bincount(agent, minlength=len(self.start)))])

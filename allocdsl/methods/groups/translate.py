@@ -23,9 +23,8 @@ from allocdsl.ir import (
     Threshold,
     as_whole,
 )
-from allocdsl.methods.groups.market import Limit, Market, Totals
+from allocdsl.methods.groups.market import Infeasible, Limit, Market, Totals
 from allocdsl.methods.groups.objective import Objective
-from allocdsl.methods.groups.relaxation import Infeasible
 from allocdsl.methods.groups.shape import whole_bounds
 
 _NOISE = 1e-9

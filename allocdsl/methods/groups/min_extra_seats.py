@@ -1,0 +1,43 @@
+"""Reach the fractional optimum with the fewest added seats, and prove that they are the fewest.
+
+This is the ILP of Section 4 of Santhini, Munagala, Nasre and Sankar (2025). In a market it is solved over the options
+that the prices leave in doubt. Any other model with `allow extra_seats` goes through the general formulation.
+"""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import replace
+
+from allocdsl.ir import Outcome, Problem, features
+from allocdsl.methods.base import Declined
+from allocdsl.methods.groups import MARKET_FEATURES, shape
+from allocdsl.run import Run
+
+
+def fits(problem: Problem) -> str | None:
+    from allocdsl.methods.general import exact
+
+    return exact.fits(replace(problem, allow=replace(problem.allow, seat_limit=problem.pair_count)))
+
+
+def run(problem: Problem, run: Run) -> Outcome:
+    return solve(problem, run, patient=True)
+
+
+def solve(problem: Problem, run: Run, patient: bool) -> Outcome:
+    """If not `patient`, the search in a large market stops after a fixed effort."""
+    from allocdsl.methods.groups import any_model, extra, search
+    from allocdsl.methods.groups.entry import on_market
+    from allocdsl.methods.groups.market import Market
+
+    def in_market(market: Market, run: Run) -> Outcome:
+        to_the_end = patient or search.is_patient(market, run)
+        if (outcome := extra.save_seats(extra.Aim.of(problem, market, run), run, to_the_end)) is None:
+            raise Declined("no whole allocation reaches the fractional optimum")
+        return outcome
+
+    if features(problem).keys() <= MARKET_FEATURES and shape.unfit(problem) is None:
+        with suppress(Declined):
+            return on_market(problem, run, in_market)
+    return any_model.solve(problem, run)
