@@ -23,7 +23,7 @@ def settle(
     most = np.full(count, -np.inf)
     most[doubtful], proven = most_possible(problem, requirement, doubtful, run)
     amounts = tally.measure(measure)
-    short = np.flatnonzero(amounts.misses(most / count, np.full(count, np.inf)))
+    short = np.flatnonzero(amounts.misses(most / count, np.full(count, np.inf))).tolist()
     if not len(short):
         return Check.of(rule, True, f"each set has 1/{count} of the most that it could get")
     if not proven:

@@ -18,7 +18,7 @@ def checks(problem: Problem, allocation: Allocation, certificate: Certificate) -
     for requirement in problem.requirements:
         if isinstance(requirement, Proportional):
             yield check_proportional(tally, requirement)
-    if "weights" in claims.keys() or "bound" in claims:
+    if claims.keys() & {"weights", "bound"}:
         yield check_bound(tally, claims)
     if "targets" in claims:
         yield from check_targets(tally, claims)

@@ -15,7 +15,7 @@ from allocdsl.audit import words
 from allocdsl.audit.groups.named import by_row, finite, needed_seats
 from allocdsl.audit.tally import Tally
 from allocdsl.errors import some
-from allocdsl.ir import Bools, Check, FairGoal, Floats, MeasureGoal, Problem, Quota, Ragged, Threshold
+from allocdsl.ir import Bools, Check, FairGoal, Floats, Ints, MeasureGoal, Problem, Quota, Ragged, Threshold
 
 NAME = "the bound by prices"
 
@@ -60,7 +60,11 @@ def check_bound(tally: Tally, claims: Mapping[str, Any]) -> Check:
             condition = f", if {some(map(measure.label, doubted), len(doubted), 3)} can gain nothing"
             if not _is_unlimited(problem) and np.any(tally.measure(measure).values[doubted] > 0):
                 return Check(NAME, None, False, "it leaves out a total that this allocation makes positive")
-        bound = _curved_bound(goal, listed, weights[listed], factor[listed], worth)
+        if goal.combine != "welfare" and measure.values.min(initial=0.0) < 0:
+            raise ValueError("prices bound nash and ces only where no value is negative")
+        bound = _nash_bound(goal.weight[listed], weights[listed], worth) if goal.combine == "nash" else np.inf
+        if not bound <= claimed * (1 + _TOLERANCE):
+            bound = _curved_bound(problem, goal, listed, weights[listed], factor[listed], worth)
     else:
         bound = sign * worth / float(weights.sum())
     noise = _TOLERANCE * abs(bound) + 1e-11 * float(np.abs(measure.values).max(initial=0.0))
@@ -68,7 +72,9 @@ def check_bound(tally: Tally, claims: Mapping[str, Any]) -> Check:
     within = " within the capacities" if _is_unlimited(problem) else ""
     within += f" and {words.counted(seats, 'more seat')}" if within and (seats := needed_seats(claims)) else ""
     detail = f"no allocation{within} beats {words.number(bound)}{condition}"
-    return Check(NAME, None, holds, detail if holds else f"it claims {words.number(claimed)}, but proves only that {detail}")
+    return Check(
+        NAME, None, holds, detail if holds else f"it claims {words.number(claimed)}, but proves only that {detail}"
+    )
 
 
 def _is_unlimited(problem: Problem) -> bool:
@@ -125,7 +131,8 @@ def _worth(problem: Problem, claims: Mapping[str, Any], score: Floats, usable: B
 
 def _priced_rule(problem: Problem, entry: Mapping[str, Any]) -> tuple[Floats, float]:
     """What a quota's or threshold's prices charge each pair, and what its bounds are worth at them."""
-    rules = [*problem.quotas, *(rule for rule in problem.requirements if isinstance(rule, Threshold))]
+    rules: list[Quota | Threshold] = [rule for rule in problem.requirements if isinstance(rule, Threshold)]
+    rules += problem.quotas
     named = [rule for rule in rules if rule.rule.name == entry["rule"]]
     rule = next((rule for rule in named if rule.rule.line == entry["line"]), None) or named[0]
     part, count, lower, upper = entry["part"], problem.pair_count, rule.lower, rule.upper
@@ -144,7 +151,9 @@ def _priced_rule(problem: Problem, entry: Mapping[str, Any]) -> tuple[Floats, fl
     if not part:
         if isinstance(rule, Quota) and rule.weight is None:
             lower, upper = _whole(problem, lower, upper)
-        return charge, _bound_worth(prices, lower - np.inf if ratios["lower"] else lower, upper + np.inf if ratios["upper"] else upper)
+        return charge, _bound_worth(
+            prices, lower - np.inf if ratios["lower"] else lower, upper + np.inf if ratios["upper"] else upper
+        )
     bound = np.where(prices != 0, lower if part == "lower" else upper, 0.0)
     if not ratios[part] or np.any(prices > 0 if part == "lower" else prices < 0) or not np.isfinite(bound).all():
         raise ValueError(f"the prices of `{rule.rule.name}` do not fit its bounds")
@@ -154,15 +163,28 @@ def _priced_rule(problem: Problem, entry: Mapping[str, Any]) -> tuple[Floats, fl
     return charge - weight * _spread(rule.totals, by_set, count), 0.0
 
 
-def _curved_bound(goal: FairGoal, listed: Bools, weights: Floats, factor: Floats, worth: float) -> float:
+def agent_ranges(problem: Problem, rows: Ragged, values: Floats, usable: Bools) -> tuple[Ints, Floats, Floats]:
+    """For each agent in each row: the row, and the least and the most that she can add to it. `values` are by entry."""
+    kept = usable[rows.index]
+    row, agent, values = rows.row[kept], problem.pair_agent[rows.index[kept]], values[kept]
+    first = np.flatnonzero(np.diff(row * len(problem.agents) + agent, prepend=-1))
+    least, most = np.minimum.reduceat(values, first), np.maximum.reduceat(values, first)
+    outside = np.diff(first, append=len(agent)) < problem.agent_pairs.sums(usable)[agent[first]]
+    outside |= problem.member_bounds("agent")[0][agent[first]] <= _NOISE
+    return row[first], np.where(outside & (least > 0), 0.0, least), np.where(outside & (most < 0), 0.0, most)
+
+
+def _nash_bound(weight: Floats, weights: Floats, worth: float) -> float:
+    """Each total spends its part of the worth. A cheap form of `_curved_bound`, blind to the totals' ranges."""
+    with np.errstate(all="ignore"):
+        return float(np.exp(weight @ np.log(max(worth, 0.0) * weight / weight.sum() / weights) / weight.sum()))
+
+
+def _curved_bound(
+    problem: Problem, goal: FairGoal, listed: Bools, weights: Floats, factor: Floats, worth: float
+) -> float:
     """The most that the goal can be when its weighted totals are at most `worth`."""
-    measure, weight = goal.measure, goal.weight[listed]
-    if goal.combine != "welfare" and measure.values.min(initial=0.0) < 0:
-        raise ValueError("prices bound nash and ces only where no value is negative")
-    if goal.combine == "nash" and weights.all():
-        totals = max(worth, 0.0) * weight / weight.sum() / weights
-        with np.errstate(divide="ignore"):
-            return float(np.exp(weight @ np.log(totals) / weight.sum()))
+    rows, weight = goal.measure.rows, goal.weight[listed]
 
     def curve(totals: Floats) -> tuple[Floats, Floats]:
         if goal.curve is not None:
@@ -171,7 +193,8 @@ def _curved_bound(goal: FairGoal, listed: Bools, weights: Floats, factor: Floats
             return np.log(totals), 1 / totals
         return np.sign(goal.exponent) * totals**goal.exponent, abs(goal.exponent) * totals ** (goal.exponent - 1)
 
-    low, high = (factor * measure.rows.sums(end(measure.values, 0.0))[listed] for end in (np.minimum, np.maximum))
+    row, *ends = agent_ranges(problem, rows, goal.measure.values[rows.index], _usable(problem))
+    low, high = (factor * np.bincount(row, end, len(rows))[listed] for end in ends)
     with np.errstate(all="ignore"):
         for _ in range(120):
             value, slope = curve(middle := (low + high) / 2)

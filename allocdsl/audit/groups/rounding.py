@@ -11,11 +11,22 @@ from typing import Any
 import numpy as np
 
 from allocdsl.audit import words
-from allocdsl.audit.groups.bound import first_goal
+from allocdsl.audit.groups.bound import agent_ranges, first_goal
 from allocdsl.audit.groups.named import by_row, finite, needed_seats
 from allocdsl.audit.tally import Tally
 from allocdsl.errors import some
-from allocdsl.ir import Allocation, Certificate, Check, FairGoal, Floats, MeasureGoal, Problem, Proportional, Ragged, Threshold
+from allocdsl.ir import (
+    Allocation,
+    Certificate,
+    Check,
+    FairGoal,
+    Floats,
+    MeasureGoal,
+    Problem,
+    Proportional,
+    Ragged,
+    Threshold,
+)
 
 _TOLERANCE = 1e-6
 
@@ -33,7 +44,10 @@ def check_targets(tally: Tally, claims: Mapping[str, Any]) -> Iterator[Check]:
         short = np.flatnonzero(sign * (due - reached) > _TOLERANCE * np.abs(due) + noise * (np.abs(due) < noise * 1e4))
         name = f"the fractional optimum of `{goal.rule.name}`"
         if len(short):
-            told = (f"{measure.label(row)} has {words.number(reached[row])} for {words.number(due[row])}" for row in short)
+            told = (
+                f"{measure.label(row)} has {words.number(reached[row])} for {words.number(due[row])}"
+                for row in short.tolist()
+            )
             yield Check(name, None, False, some(told, len(short), 3))
         elif position == 0 and "bound" in claims:
             value, bound = _value_of(first_goal(tally.problem), due), finite(claims["bound"])
@@ -67,10 +81,10 @@ def _row_count(problem: Problem, claims: Mapping[str, Any]) -> int:
         if isinstance(rule, Proportional):
             count += len(rule.measure.rows)
         elif isinstance(rule, Threshold) and rule.measure.kind == "sum":
-            count += np.count_nonzero(np.isfinite(rule.lower) | np.isfinite(rule.upper))
+            count += int(np.count_nonzero(np.isfinite(rule.lower) | np.isfinite(rule.upper)))
         elif isinstance(rule, Threshold) and rule.measure.kind == "mean":
-            count += np.count_nonzero(np.isfinite([rule.lower, rule.upper]))
-    return int(count) + (needed_seats(claims) > 0)
+            count += int(np.count_nonzero(np.isfinite([rule.lower, rule.upper])))
+    return count + (needed_seats(claims) > 0)
 
 
 def check_seats(tally: Tally, claims: Mapping[str, Any]) -> Check:
@@ -79,12 +93,15 @@ def check_seats(tally: Tally, claims: Mapping[str, Any]) -> Check:
     capacity = np.floor(problem.member_bounds("resource")[1] + 1e-9)
     added = np.maximum(tally.count(problem.resource_pairs).values - capacity, 0.0)
     frosting = 4 * rows * rows + 3 * rows
-    most = needed + {
-        "gap": 2 * rows,
-        "frosting": frosting,
-        "guess-frosting": frosting,
-        "core": min(frosting, len(added) + 2 * rows),
-    }[how]
+    most = (
+        needed
+        + {
+            "gap": 2 * rows,
+            "frosting": frosting,
+            "guess-frosting": frosting,
+            "core": min(frosting, len(added) + 2 * rows),
+        }[how]
+    )
     counted = np.maximum(added - 1, 0.0).sum() if how == "gap" else added.sum()
     detail = f"{words.counted(added.sum(), 'seat')} added"
     if how == "gap":
@@ -125,12 +142,7 @@ def slack(problem: Problem, allocation: Allocation, certificate: Certificate) ->
 
 def _largest_change(problem: Problem, rows: Ragged, values: Floats) -> Floats:
     """For each row, the most that its sum changes when one agent takes another pair, or none if she may."""
-    change, agent = np.zeros(len(rows)), problem.pair_agent[rows.index]
-    first = np.flatnonzero(np.diff(rows.row * len(problem.agents) + agent, prepend=-1))
-    if len(first):
-        least, most = np.minimum.reduceat(values, first), np.maximum.reduceat(values, first)
-        outside = np.diff(first, append=len(agent)) < problem.agent_pairs.sizes[agent[first]]
-        outside |= problem.member_bounds("agent")[0][agent[first]] <= 0
-        least, most = np.where(outside, np.minimum(least, 0.0), least), np.where(outside, np.maximum(most, 0.0), most)
-        np.maximum.at(change, rows.row[first], most - least)
+    change = np.zeros(len(rows))
+    row, least, most = agent_ranges(problem, rows, values, np.ones(problem.pair_count, dtype=bool))
+    np.maximum.at(change, row, most - least)
     return change

@@ -166,9 +166,9 @@ def _add_floors(model: Formulation, goal: Goal, due: Floats) -> None:
     floor = np.where(owed, due - sign * (MARGIN * np.abs(due)), 0.0)
     model.begin(goal.rule)
     if not isinstance(goal, MeasureGoal | FairGoal) or goal.measure.kind == "sum":
-        rows = _linear(model, goal).rows
-        noise = 1e-9 * np.abs(rows.value).max(initial=0.0) * (np.abs(due) < 1e-6)
-        model.require((rows * sign)[owed], lower=(sign * floor - noise)[owed])
+        totals = _linear(model, goal).rows
+        noise = 1e-9 * np.abs(totals.value).max(initial=0.0) * (np.abs(due) < 1e-6)
+        model.require((totals * sign)[owed], lower=(sign * floor - noise)[owed])
         return
     rows, values = goal.measure.rows, goal.measure.values
     if goal.measure.kind == "mean":
@@ -190,8 +190,10 @@ def _sections(model: Formulation, targets: list[Floats], share: Floats) -> tuple
             reached = _values(model, goal, share)
             rows = [
                 (goal.measure.label(row), float(f"{reached[row]:.12g}"), float(f"{due[row]:.7g}"))
-                for row in np.flatnonzero(~np.isnan(due + reached))
+                for row in np.flatnonzero(~np.isnan(due + reached)).tolist()
             ]
-            text = f"{goal.measure.text} here, beside what it is owed by a best fractional allocation, found numerically."
+            text = (
+                f"{goal.measure.text} here, beside what it is owed by a best fractional allocation, found numerically."
+            )
             return (findings.group_section(rows, text),)
     return ()

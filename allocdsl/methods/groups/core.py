@@ -23,7 +23,11 @@ def fits_by_default(problem: Problem) -> str | None:
     if shape.is_unlimited(problem):
         return None
     fair = [goal.measure for goal in problem.goals if isinstance(goal, FairGoal)]
-    if any(sets.side == "agent" and len(sets) == len(problem.agents) > 1 and sets.singles and not sets.family for each in fair for sets in each.sets):
+    if any(
+        sets.side == "agent" and len(sets) == len(problem.agents) > 1 and sets.singles and not sets.family
+        for each in fair
+        for sets in each.sets
+    ):
         return "its goal is over single agents, so prices on groups save nothing"
     if not fair and problem.pair_count <= _FEW_PAIRS:
         return "with no goal over groups, a model this small is solved as well by the exact method"

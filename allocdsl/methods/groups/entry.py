@@ -12,7 +12,10 @@ from allocdsl.methods.groups.shares import with_shares
 from allocdsl.methods.groups.translate import market_of
 from allocdsl.run import Run
 
-_NO_SLACK = "`allow slack` did not help: its bounds come from rounding, which needs `allow extra_seats` and fractions that meet the rules"
+_NO_SLACK = (
+    "`allow slack` did not help: only a rounding has a proven slack, "
+    "and it needs `allow extra_seats` and fractions that meet the rules"
+)
 
 
 def on_market(problem: Problem, run: Run, solve: Callable[[Market, Run], Outcome]) -> Outcome:

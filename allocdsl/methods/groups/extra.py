@@ -124,14 +124,14 @@ class Aim:
         which = 2 if not exact or (side and not self.monotone) else 1 if side else 0
         if how == "gap":
             theorem = ("6", "14", "11")[which]
-            sentence += f", with at most 1 seat added at each resource and {2 * rows + spare:,} more (Theorem {theorem}"
+            sentence += f", adding at most 1 seat at each resource and {2 * rows + spare:,} more (Theorem {theorem}"
         elif how == "frosting":
-            sentence += f", with at most {frosted:,} seats added (Theorem {('7', '15', '12')[which]}"
+            sentence += f", adding at most {frosted:,} seats (Theorem {('7', '15', '12')[which]}"
         elif how == "guess-frosting":
-            sentence += f", with at most {frosted:,} seats added (Corollary 13"
+            sentence += f", adding at most {frosted:,} seats (Corollary 13"
         elif how == "core":
             most = min(frosted, resources + 2 * rows + spare)
-            sentence += f", with no more seats added than by gap or frosting, so at most {most:,} (Theorem 1"
+            sentence += f", adding at most {most:,} seats and no more than gap or frosting (Theorem 1"
         sentence += "." if how is None else " of Santhini, Munagala, Nasre and Sankar)."
         if not exact:
             agents = rows if how == "gap" else rounding.frosted_agents(rows)
@@ -141,7 +141,7 @@ class Aim:
 
 
 def save_seats(aim: Aim, run: Run, patient: bool) -> Outcome | None:
-    """The better of the two roundings, improved by a search. None if no seats at all let whole choices reach the aim."""
+    """The better of the two roundings, improved by a search. None if no seats let whole choices reach the aim."""
     market = aim.floored
     rounded: dict[Rounding, Ints] = {}
 

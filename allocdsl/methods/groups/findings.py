@@ -63,7 +63,9 @@ def targets(optimum: Optimum, due: Floats) -> dict[str, float]:
 def certificate(problem: Problem, first: Optimum, **claims: Any) -> Certificate:
     """The claims, with the prices that bound the first goal where the audit can follow them."""
     market, relaxed = first.levels[0].market, first.levels[0].relaxed
-    priced = [(limit, price) for limit, price in zip(market.side, relaxed.prices.limits[1:], strict=True) if price.any()]
+    priced = [
+        (limit, price) for limit, price in zip(market.side, relaxed.prices.limits[1:], strict=True) if price.any()
+    ]
     if first.goal is not None and np.isfinite(relaxed.bound) and all(limit.source is not None for limit, _ in priced):
         loads, rules = relaxed.prices.limits[0], []
         for limit, price in priced:
@@ -75,7 +77,9 @@ def certificate(problem: Problem, first: Optimum, **claims: Any) -> Certificate:
         claims = {
             "bound": stated_value(first.goal, first.objective, relaxed.bound),
             "weights": _by_row(first, relaxed.prices.goal),
-            "prices": {problem.resources.names[at]: -float(loads[at]) for at in problem.resources.input_order if loads[at]},
+            "prices": {
+                problem.resources.names[at]: -float(loads[at]) for at in problem.resources.input_order if loads[at]
+            },
             **({"rule_prices": rules} if rules else {}),
             **claims,
         }
@@ -111,7 +115,7 @@ def _groups(optimum: Optimum, options: Ints, shares: Floats | float, owed: bool)
     sharp = owed or objective.kind != "concave" or optimum.levels[0].market.rivals <= FEW_RIVALS
     reached = _in_own_terms(optimum, objective.totals.at(options, shares))
     best = _in_own_terms(optimum, optimum.due(optimum.totals) if owed else optimum.totals)
-    digits = 7 if sharp else 5
+    digits = 7 if sharp else 4
     rows = [
         (measure.label(row), _digits(value, 12) + 0.0, _digits(fractional, digits) + 0.0)
         for row, value, fractional in zip(objective.rows, reached, best, strict=True)
@@ -125,7 +129,13 @@ def _groups(optimum: Optimum, options: Ints, shares: Floats | float, owed: bool)
 
 
 def group_section(rows: Sequence[tuple[str, float, float]], text: str) -> Section:
-    return Section("fractional_optimum", "Groups beside the fractional optimum", ("group", "value", "fractional"), rows, text)
+    return Section(
+        "fractional_optimum",
+        "Groups beside the fractional optimum",
+        ("group", "value", "fractional"),
+        sorted(rows),
+        text,
+    )
 
 
 def _price_of_fairness(

@@ -29,9 +29,13 @@ def fits(problem: Problem) -> str | None:
     if problem.allow.slack is None:
         return "it misses requirements by up to epsilon, and the model does not say `allow slack`"
     if problem.pair_count > MOST_PAIRS:
-        return f"its guesses grow exponentially, so it takes at most {MOST_PAIRS} pairs, and this model is too large with {problem.pair_count:,}"
+        return f"{problem.pair_count:,} pairs are too many for its exponential search, which takes at most {MOST_PAIRS}"
     for rule in problem.requirements:
-        if isinstance(rule, Threshold) and rule.measure.kind in ("sum", "mean") and (rule.measure.kind == "mean" or np.any(rule.measure.values < 0)):
+        if (
+            isinstance(rule, Threshold)
+            and rule.measure.kind in ("sum", "mean")
+            and (rule.measure.kind == "mean" or np.any(rule.measure.values < 0))
+        ):
             return f"`{rule.rule.text}` is not a sum of values that are at least 0, so a relative slack means nothing"
     return theorems.unfit(problem)
 
@@ -78,7 +82,9 @@ def _guess(aim: extra.Aim, run: Run) -> Ints:
             heaviest = split[np.argmax(_weights(market, split))]
             rivals = np.setdiff1d(np.flatnonzero(market.agent == market.agent[heaviest]), [heaviest])
             guesses += [np.append(ruled_out, heaviest), np.union1d(ruled_out, rivals)]
-    raise MethodError(f"this model is too large for guess-frosting: {MOST_GUESSES:,} guesses were not enough", hint=_OTHER_METHODS)
+    raise MethodError(
+        f"this model is too large for guess-frosting: {MOST_GUESSES:,} guesses were not enough", hint=_OTHER_METHODS
+    )
 
 
 def _weights(market: Market, options: Ints) -> Floats:

@@ -13,6 +13,10 @@ from allocdsl.ir import Bools, Floats, Ints, Quota, Ragged, Threshold
 _WHOLE_NOISE = 1e-10
 
 
+def sum_by(index: Ints, values: Floats, count: int) -> Floats:
+    return np.bincount(index, values, count).astype(np.float64, copy=False)
+
+
 class Infeasible(Exception):
     """No fractional allocation meets the limits, nor would one with fewer than `seats` spare seats."""
 
@@ -47,7 +51,7 @@ class Totals:
         return replace(self, terms=self.terms * factor)
 
     def at(self, options: Ints, shares: Floats | float = 1.0) -> Floats:
-        return self.terms.at(np.bincount(self.owner[options], self.values[options] * shares, self.owner_count))
+        return self.terms.at(sum_by(self.owner[options], self.values[options] * shares, self.owner_count))
 
     def priced(self, prices: Floats) -> Floats:
         """What each option adds to the totals, at a price per total."""
@@ -191,7 +195,7 @@ class Market:
             least, most = np.where(partial & (least > 0), 0.0, least), np.where(partial & (most < 0), 0.0, most)
         step = np.zeros(len(totals))
         np.maximum.at(step, row, most - least)
-        return np.bincount(row, least, len(totals)) + 0.0, np.bincount(row, most, len(totals)) + 0.0, step
+        return sum_by(row, least, len(totals)), sum_by(row, most, len(totals)), step
 
 
 _ENDS = (np.minimum, np.maximum)
@@ -230,7 +234,9 @@ class Prices:
 
     def shortage(self, market: Market) -> float:
         """How many more seats the limits need, as far as their prices prove: 0 for no proof, and perhaps infinity."""
-        dearest = max(float((np.abs(p) * limit.totals.unit).max()) for p, limit in zip(self.limits, market.limits, strict=True))
+        dearest = max(
+            float((np.abs(p) * limit.totals.unit).max()) for p, limit in zip(self.limits, market.limits, strict=True)
+        )
         deficit = -self.worth(market, self.scores(market, None))
         if deficit <= dearest * (1e-6 + 1e-12 * len(market.start)):
             return 0.0

@@ -54,8 +54,8 @@ class Objective:
 
     def positive_counts(self) -> Totals:
         """For each total, how many chosen options add to it."""
-        terms = replace(self.totals.terms, value=(self.totals.terms.value > 0) * 1.0)
-        return replace(self.totals, terms=terms, values=(self.totals.values > 0) * 1.0)
+        terms = replace(self.totals.terms, value=np.sign(self.totals.terms.value))
+        return replace(self.totals, terms=terms, values=np.sign(self.totals.values))
 
     def tangent(self, totals: Floats) -> tuple[Floats, Floats]:
         """Each total's part of a concave objective, and its slope. The last axis runs over the totals."""

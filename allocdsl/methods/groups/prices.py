@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from allocdsl.ir import Floats, Ints
-from allocdsl.methods.groups.market import Infeasible, Market, Prices
+from allocdsl.methods.groups.market import Infeasible, Market, Prices, sum_by
 from allocdsl.methods.groups.objective import Objective
 from allocdsl.methods.groups.smoothing import Demand, Smoothed, owner_matrix
 from allocdsl.run import Run
@@ -102,7 +102,7 @@ def rounds(market: Market, objective: Objective, run: Run, wanted: int = 0) -> I
         score = prices.scores(market, objective.totals)
         regret = market.regret(score if noise is None else score + noise)
         returned = np.count_nonzero(regret <= 2 * temperature) - np.count_nonzero(regret[options] <= 2 * temperature)
-        balanced = balanced and returned <= 0.02 * rivals
+        balanced = balanced and bool(returned <= 0.02 * rivals)
         if not balanced:
             _refute(market, prices)
         repeats = 0 if balanced else repeats + 1
@@ -152,7 +152,7 @@ class _Dual:
         self.point[self.bound_count :] = self.demand.first_weights
 
     def _by_row(self, point: Floats) -> Floats:
-        return np.bincount(self.row, self.sign * point, self.row_count)
+        return sum_by(self.row, self.sign * point, self.row_count)
 
     def prices(self) -> Prices:
         *limits, goal = np.split(self._by_row(self.point), np.cumsum([len(block) for block in self.blocks[:-1]]))

@@ -18,7 +18,7 @@ from allocdsl.formulation import Linear, Solution
 from allocdsl.ir import Floats, Ints
 from allocdsl.methods.base import Declined
 from allocdsl.methods.groups import prices as price_method
-from allocdsl.methods.groups.market import Infeasible, Limit, Market, Prices
+from allocdsl.methods.groups.market import Infeasible, Market, Prices
 from allocdsl.methods.groups.objective import Objective
 from allocdsl.methods.groups.programs import CoreProgram
 from allocdsl.run import Run
@@ -89,8 +89,8 @@ def relax(market: Market, objective: Objective, run: Run, core: Ints | None = No
 
 def _opening(market: Market, objective: Objective, run: Run, known: Ints | None) -> tuple[Ints, Floats, Floats]:
     """The first core, a rough regret for each option, and rough totals."""
-    everything = np.arange(market.option_count)
-    core, guide, centre = everything, np.zeros(market.option_count), (objective.least + objective.most) / 2
+    core: Ints = np.arange(market.option_count)
+    guide, centre = np.zeros(market.option_count), (objective.least + objective.most) / 2
     if objective.curve is not None and backends.abilities(run).concave:
         with suppress(BackendError):  # conic solvers give up on some programs; the other route does not
             if (found := _solve_concave(market, objective, run)) is not None:

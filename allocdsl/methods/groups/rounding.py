@@ -33,7 +33,7 @@ class Vertex:
 
 
 def frosting_seats(rows: int) -> int:
-    """4 a row for Algorithm 2, 1 to open a cycle, and 1 at each end of 2 rows - 1 intervals on as many paths as rows."""
+    """For k rows: 4k in Algorithm 2, k to open cycles, and one at each end of 2k - 1 intervals on each of k paths."""
     return 4 * rows * rows + 3 * rows
 
 
@@ -134,7 +134,8 @@ def _components(market: Market, options: Ints, shares: Floats, sharers: Ints) ->
     partner = np.full(len(options), -1)
     partner[ends[::2]], partner[ends[1::2]] = ends[1::2], ends[::2]
     # An agent's options are at positions 2a and 2a + 1, so `end ^ 1` is her other one.
-    even, component, component_share = np.zeros(len(options) // 2, dtype=np.intp), np.full(len(options) // 2, -1), []
+    even, component = np.zeros(len(options) // 2, dtype=np.intp), np.full(len(options) // 2, -1)
+    component_share: list[float] = []
     for first in range(len(even)):
         if component[first] >= 0:
             continue

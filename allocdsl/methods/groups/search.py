@@ -15,7 +15,7 @@ import numpy as np
 from allocdsl import backends
 from allocdsl.formulation import Linear
 from allocdsl.ir import Floats, Ints
-from allocdsl.methods.groups.market import Limit, Market, Totals
+from allocdsl.methods.groups.market import Limit, Market
 from allocdsl.methods.groups.objective import Objective
 from allocdsl.methods.groups.programs import CoreProgram
 from allocdsl.methods.groups.relaxation import Relaxed
@@ -36,7 +36,7 @@ _CUT_ROUNDS = 30
 
 @dataclass(frozen=True, eq=False)
 class Found:
-    """The best choice that a search knows, and a bound on the objective of any. A bound of minus infinity: none exists."""
+    """The best choice known, and a bound on the objective of any; minus infinity if there is none."""
 
     choice: Ints | None
     value: float

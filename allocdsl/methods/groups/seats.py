@@ -36,7 +36,8 @@ def keeps(market: Market, choice: Ints, slack: Sequence[Floats | float] | None =
     """Whether a choice meets all limits but the capacities, each within its slack."""
     allowed = [0.0] * len(market.side) if slack is None else slack
     return bool(np.all(market.loads.totals.at(choice) >= market.loads.lower)) and all(
-        np.all(limit.misses(choice) <= np.multiply(most, 1 + 1e-12)) for limit, most in zip(market.side, allowed, strict=True)
+        np.all(limit.misses(choice) <= np.multiply(most, 1 + 1e-12))
+        for limit, most in zip(market.side, allowed, strict=True)
     )
 
 
@@ -104,7 +105,8 @@ def fewest(
         if choice is not None:
             return Fewest(choice, least)
         least += solution.status == "infeasible" and left_out > window(least)
-    for number, (core, left_out) in enumerate(cores(vertex, lambda: window(most), first)):
+    growing = cores(vertex, lambda: window(most), first)
+    for number, (core, left_out) in enumerate(growing):
         if least > most or run.expired or (number >= _ROUNDS and not patient and best is not None):
             break
         complete = left_out > window(most)

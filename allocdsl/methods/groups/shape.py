@@ -20,11 +20,8 @@ def unfit(problem: Problem) -> str | None:
     """Why the problem is no market, as a clause. The features that a method honours are checked before."""
     if not problem.pair_count:
         return "no pair is allowed"
-    lower, upper = whole_bounds(problem, "agent")
-    if np.any(np.minimum(upper, problem.agent_pairs.sizes) > 1):
+    if np.any(np.minimum(whole_bounds(problem, "agent")[1], problem.agent_pairs.sizes) > 1):
         return "some agent can get more than one resource"
-    if np.any(lower > upper) or np.any(np.greater(*whole_bounds(problem, "resource"))):
-        return "the quotas of some agent or resource contradict each other"
     for requirement in problem.requirements:
         if isinstance(requirement, Threshold) and requirement.measure.kind in ("min", "max"):
             some_pair = requirement.upper if requirement.measure.kind == "min" else requirement.lower

@@ -45,6 +45,7 @@ def most_possible(problem: Problem, requirement: Proportional, rows: Ints, run: 
         )
         large = problem.pair_count - len(problem.agents) > FEW_RIVALS and allow.fractions is None
         plain = large and set(features(quotas)) <= {"extra_seats", "seat limit"} and shape.unfit(quotas) is None
+        plain = plain and not np.greater(*shape.whole_bounds(problem, "resource")).any()
         most, proven = (_by_prices if plain else _by_programs)(quotas, requirement, missing, run)
         found = dict(zip(missing.tolist(), most.tolist(), strict=True))
         known.update(found if proven else {})
@@ -84,7 +85,9 @@ def _by_programs(problem: Problem, requirement: Proportional, rows: Ints, run: R
         if fewest.status != "optimal" or fewest.allocation is None:
             infeasible = fewest.status == "infeasible"
             return np.full(len(rows), 0.0 if infeasible else np.inf), infeasible
-        problem = replace(problem, allow=replace(problem.allow, seat_limit=shape.seats_added(problem, fewest.allocation)))
+        problem = replace(
+            problem, allow=replace(problem.allow, seat_limit=shape.seats_added(problem, fewest.allocation))
+        )
     measure = requirement.measure
     some = Measure(measure.kind, measure.text, measure.values, measure.rows.take(rows), (), measure.is_utility)
     return most_alone(problem, replace(requirement, measure=some), run.part(), problem.allow.fractions is not None)

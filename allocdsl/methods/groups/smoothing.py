@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from allocdsl.ir import Floats, Ints
-from allocdsl.methods.groups.market import Market, Totals
+from allocdsl.methods.groups.market import Market, Totals, sum_by
 from allocdsl.methods.groups.objective import Objective
 
 _GRID = 3_000  # points of a curve that has no formula for its conjugate
@@ -97,6 +97,7 @@ class Smoothed:
         self.agent = np.repeat(np.arange(len(self.start)), self.degree)
         self.edges = np.cumsum([0, *map(len, blocks)])
         self.blocks: list[tuple[Ints, Floats, Any]] = []  # each option's owner and value, and the owners' matrix
+        owner: Ints
         for block, matrix in zip(blocks, matrices, strict=True):
             if block.by_agent:
                 owner, matrix = self.agent, matrix[market.agent[options[self.start]]]
@@ -136,7 +137,7 @@ class Smoothed:
         agent, shares = self.agent[kept], shares[kept]
         shares /= np.bincount(agent, shares)[agent]
         start = np.concatenate([[0], np.cumsum(np.bincount(agent, minlength=len(self.start)))])
-        parts = []
+        parts: list[tuple[Ints, Floats, Any, Any]] = []
         for owner, values, matrix in self.blocks:
             if owner is self.agent:  # centred on her own mean, an agent's values need no second term
                 values = values[kept]
@@ -151,7 +152,7 @@ class Smoothed:
             other_owner, other_values, other_matrix, other_mean = parts[other]
             products, shape = values * other_values * shares, (matrix.shape[0], other_matrix.shape[0])
             if owner is other_owner:
-                products = np.bincount(owner, products, shape[0])
+                products = sum_by(owner, products, shape[0])
                 owner = other_owner = np.arange(shape[0])
             inner = coo_array((products, (owner, other_owner)), shape=shape, dtype=np.float64)
             if mean is not None and other_mean is not None:

@@ -26,12 +26,22 @@ def unfit(problem: Problem) -> str | None:
     with suppress(Infeasible):
         market = market_of(problem)
         sides = [objective_of(problem, market, goal).totals for goal in problem.goals]
-        sides += [totals_of(problem, market, rule.measure) for rule in problem.requirements if isinstance(rule, Proportional)]
+        sides += [
+            totals_of(problem, market, rule.measure) for rule in problem.requirements if isinstance(rule, Proportional)
+        ]
         kept, everything = [Limit.floors(each, np.zeros(len(each))) for each in sides], np.arange(market.option_count)
-        if (len(sides) > 1 or not all(each.by_agent for each in sides)) and not rounding.is_monotone(market, kept, everything):
+        if (len(sides) > 1 or not all(each.by_agent for each in sides)) and not rounding.is_monotone(
+            market, kept, everything
+        ):
             return "some agent has no option that is best for all the totals that she adds to"
-        if market.side and problem.allow.slack is None and not rounding.is_monotone(market, [*kept, *market.side], everything):
-            return "the requirements are not monotone, so rounding can miss them, and the model does not say `allow slack`"
+        if (
+            market.side
+            and problem.allow.slack is None
+            and not rounding.is_monotone(market, [*kept, *market.side], everything)
+        ):
+            return (
+                "the requirements are not monotone, so rounding can miss them, and the model does not say `allow slack`"
+            )
     return None
 
 

@@ -23,6 +23,7 @@ from allocdsl.ir import (
     Threshold,
     as_whole,
 )
+from allocdsl.methods.base import Declined
 from allocdsl.methods.groups.market import Infeasible, Limit, Market, Totals
 from allocdsl.methods.groups.objective import Objective
 from allocdsl.methods.groups.shape import whole_bounds
@@ -45,8 +46,12 @@ def market_of(problem: Problem) -> Market:
         at = np.searchsorted(agent, free, side="right")
         pair, agent, resource = np.insert(pair, at, -1), np.insert(agent, at, free), np.insert(resource, at, len(upper))
     start = np.flatnonzero(np.diff(agent, prepend=-1))
-    if len(start) < len(problem.agents) or np.any(fewest > 1):
+    if len(start) < len(problem.agents) or np.any(fewest > np.minimum(most, 1)):
         raise Infeasible
+    if np.any(lower > upper):
+        if problem.allow.extra_seats is None:
+            raise Infeasible
+        raise Declined("some resource must take more than its capacity")
     counts = Totals(Linear.of(np.arange(len(upper))), resource, len(upper) + 1, np.ones(len(pair)))
     loads = Limit(counts, np.where(lower > 0, lower, -np.inf), upper)
     market = Market(agent, start, pair, loads, spare=min(problem.allow.seat_limit or 0, len(start)))
@@ -80,7 +85,10 @@ def _quota_limits(problem: Problem, market: Market, quota: Quota) -> Iterator[Li
             lower, upper = np.ceil(lower - _NOISE), np.floor(upper + _NOISE)
         lower = np.where(lower > 0, lower, -np.inf)
     yield Limit(_over_pairs(problem, market, count), lower, upper, quota)
-    for part, bound, percent in (("lower", quota.lower, quota.lower_percent), ("upper", quota.upper, quota.upper_percent)):
+    for part, bound, percent in (
+        ("lower", quota.lower, quota.lower_percent),
+        ("upper", quota.upper, quota.upper_percent),
+    ):
         if percent:
             whole = Linear.sums(quota.totals, quota.weight)[np.arange(len(count)) // max(quota.width, 1)]
             yield _ratio_limit(problem, market, count, whole, bound / 100, quota, part)
@@ -183,7 +191,7 @@ def _step(problem: Problem, measure: Measure, factor: Floats) -> float:
 def stated_value(goal: Goal, objective: Objective, value: float) -> float:
     """An objective's value as the goal states it."""
     if objective.is_nash:
-        return float(np.exp(value / objective.size(value))) if len(objective) else 0.0
+        return float(np.exp(min(value / objective.size(value), 700.0))) if len(objective) else 0.0
     return (value if goal.maximize else -value) + 0.0
 
 

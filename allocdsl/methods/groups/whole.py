@@ -83,7 +83,11 @@ def _finish_exactly(problem: Problem, outcome: Outcome, run: Run) -> Outcome:
 
     run.offer(outcome)
     finished = exact.solve(problem, run, start=outcome.allocation, bounds=outcome.bounds)
-    return outcome if finished.allocation is None or (outcome.status, finished.status) == ("optimal", "feasible") else finished
+    return (
+        outcome
+        if finished.allocation is None or (outcome.status, finished.status) == ("optimal", "feasible")
+        else finished
+    )
 
 
 def _pursue(optimum: Optimum, start: Ints | None, run: Run, offer: Callable[[Ints, GoalValue], None]) -> _Reached:
