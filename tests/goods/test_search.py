@@ -139,7 +139,9 @@ def test_each_local_search_leaves_the_totals_no_less_fair(rows, seed):
         exchanges.regroup(division, start, fairness, 5, random, run),
     ):
         assert sorted(division.totals(owner)) >= sorted(before)
-    raised = tabu.raise_minimum(division, start, np.ones(len(rows)), (before.min(), division.most.min()), 30, random, run)
+    raised = tabu.raise_minimum(
+        division, start, np.ones(len(rows)), (before.min(), division.most.min()), 30, random, run
+    )
     assert division.totals(raised).min() >= before.min()
 
 

@@ -8,6 +8,7 @@ its duals are only tried as weights, and the bound is what those weights prove.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -55,13 +56,16 @@ class Relaxation:
         return self.bound.value
 
 
-def relax(division: Division, run: Run, dropped: int = 0) -> Relaxation:
+def relax(division: Division, run: Run, dropped: int = 0, early: Callable[[Bound], None] | None = None) -> Relaxation:
     """Find kappa* from above: each program's duals prove a lower level, until one is reached.
 
     With agents `dropped`, the totals cut off at the level need only add up to the level for each of the others.
+    `early` is told the bound that is known before any program is solved.
     """
     weights = _rough_weights(division, run)
     bound = weighted_bound(division, weights, dropped)
+    if early is not None:
+        early(bound)
     fractions = Fractions(np.zeros(0, dtype=np.intp), np.zeros(0))
     while bound.value > 0:
         level = bound.value
@@ -146,7 +150,8 @@ def _solve(division: Division, value: Floats, weights: Floats, dropped: int, run
     if not inside.all():
         bid = weights[division.agent] * value
         closeness = bid / np.maximum(largest(division.good, bid, division.goods), 1e-300)[division.good]
-        inside = _leaders(division, ~inside, closeness, 4)
+        inside = _leaders(division, closeness > 0.95, closeness, 4)
+        inside |= _leaders(division, np.bincount(division.agent, inside)[division.agent] == 0, closeness, 1)
     columns, solution = np.flatnonzero(inside), None
     while True:
         program = _program(division, value, columns, dropped)

@@ -56,7 +56,9 @@ class Incumbent:
         return self.minimum > before
 
     def prove(self, proof: Bound) -> None:
-        self.proofs.append(proof)
+        alike = [each for each in self.proofs if (each.reason, each.dropped) == (proof.reason, proof.dropped)]
+        best = min([proof, *alike], key=lambda each: each.value)
+        self.proofs = [*(each for each in self.proofs if each not in alike), best]
         if proof.dropped >= self.dropped:
             self.limit(proof.value)
 

@@ -27,6 +27,7 @@ from allocdsl.run import Run
 
 _MOST_CELLS = 25_000_000
 _FEW_PAIRS = 200  # a first search is then over before the flow library would have loaded
+_RESTARTS = 60  # in a row without gain, for the Nash product
 _EFFORTS = (1, 4)
 _CUT_SHORT = "cut short by the time limit: another run may give another answer"
 
@@ -71,7 +72,7 @@ class _Search:
         self.mean_bound: float | None = None  # for nash
         self.exact: Outcome | None = None
         self.best = Incumbent(self.division, run, self.goal.dropped, self.exponent)
-        self.best.consider(np.full(self.division.goods, NOBODY))
+        self.best.consider(minimum.take_turns(self.division))
         self.best.on_change = lambda: self._offer(outer)
         self._offer(outer)
 
@@ -118,7 +119,7 @@ class _Search:
         best, division, exponent = self.best, self.division, self.exponent
         assert exponent is not None
         weights = product.market_weights(division, exponent, self.run)
-        for owner in (product.highest_bidders(division, weights), best.owner):
+        for owner in (product.highest_bidders(division, weights, self.random), best.owner):
             best.consider(exchanges.descend(division, owner, best.fairness, self.run, swaps=False))
         if not best.totals.all():
             best.consider(division.owners(flows.match(division, division.value > 0)[0]))
@@ -126,7 +127,12 @@ class _Search:
             self.mean_bound = product.mean_bound(division, exponent, weights)
             rounded = Incumbent(division, self.run)
             minimum.round_fractions(rounded)
-            best.consider(exchanges.descend(division, rounded.owner, best.fairness, self.run, swaps=False))
+            best.consider(exchanges.descend(division, rounded.owner, best.fairness, self.run))
+        failures = 0
+        while failures < min(len(division.value) // 10, _RESTARTS) and not (self.run.expired or self._settled()):
+            before, owner = best.owner, product.highest_bidders(division, weights, self.random)
+            best.consider(exchanges.descend(division, owner, best.fairness, self.run))
+            failures = failures + 1 if best.owner is before else 0
         self._even_out(1)
 
     def _even_out(self, effort: int) -> None:

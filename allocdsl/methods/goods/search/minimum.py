@@ -5,6 +5,7 @@ Every budget counts steps, not seconds, so a run that ends before its time limit
 
 from __future__ import annotations
 
+import heapq
 import math
 
 import numpy as np
@@ -25,10 +26,26 @@ _FINEST_TARGET = 1000  # larger ones are counted in coarser steps
 _COARSEST_TARGET = 250
 
 
+def take_turns(division: Division) -> Ints:
+    """A first division, in no time: the worst off takes the good that she values most beside the others' bids."""
+    value, owner = division.matrix, np.full(division.goods, NOBODY)
+    bid = value / np.maximum(value.sum(axis=1, keepdims=True), 1e-300)
+    wishes = np.argsort(-bid / np.maximum(bid.max(axis=0), 1e-300) ** 0.99, axis=1, kind="stable")
+    turns, passed = [(0.0, agent) for agent in range(division.agents)], [0] * division.agents
+    while turns:
+        total, agent = heapq.heappop(turns)
+        while len(ahead := wishes[agent, passed[agent] : passed[agent] + 64]) and owner[ahead].min() != NOBODY:
+            passed[agent] += len(ahead)
+        if len(ahead) and total < division.cap[agent] and value[agent, good := ahead[owner[ahead].argmin()]] > 0:
+            owner[good] = agent
+            heapq.heappush(turns, (total + value[agent, good], agent))
+    return owner
+
+
 def round_fractions(best: Incumbent) -> Relaxation:
     """Theorem 3 and Lemma 3."""
     division, run = best.division, best.run
-    relaxation = relax(division, run)
+    relaxation = relax(division, run, early=best.prove)
     best.prove(relaxation.bound)
     best.consider(Forest.of(division, relaxation.fractions).allocate(relaxation.level))
     if best.minimum < best.bound:
@@ -64,7 +81,7 @@ def start_with_poor(best: Incumbent, divisor: int) -> Ints:
     best.consider(Forest.of(division, everyone.fractions).bicriteria(everyone.level, divisor))
     best.prove(everyone.bound)
     best.prove(everything_bound(division.most))
-    most = relax(division, run, best.dropped)
+    most = relax(division, run, best.dropped, best.prove)
     best.prove(most.bound)
     best.consider(Forest.of(division, most.fractions).give_children())
     reached = np.minimum(np.minimum(most.fractions.totals(division, most.level), division.cap), most.level)
@@ -83,7 +100,9 @@ def improve(best: Incumbent, relaxation: Relaxation, effort: int, random: np.ran
         run.progress(f"searching: minimum {division.real(best.minimum):g}, bound {division.real(best.bound):g}")
         # Welfare that a search has spent is hard to win back, so most rounds start afresh from the fractions.
         start = best.owner if failures % 3 == 2 else _draw(division, relaxation.fractions, random)
-        rose = best.consider(tabu.raise_minimum(division, start, weights, (best.minimum, best.bound), steps, random, run))
+        rose = best.consider(
+            tabu.raise_minimum(division, start, weights, (best.minimum, best.bound), steps, random, run)
+        )
         if not rose and not best.done:
             owner = exchanges.lift(division, best.owner, 1, run)
             rose = best.consider(exchanges.regroup(division, owner, best.fairness, steps // 20, random, run))
@@ -142,11 +161,11 @@ def restricted(best: Incumbent, members: Ints) -> Incumbent:
     """A search among these agents alone, whose every find is passed on."""
     inner = Incumbent(best.division.among(members), best.run)
     inner.on_change = lambda: _pass_on(inner, best, members)
-    inner.consider(np.full(best.division.goods, NOBODY))
+    inner.consider(take_turns(inner.division))
     return inner
 
 
 def _pass_on(inner: Incumbent, best: Incumbent, members: Ints) -> None:
     best.consider(members[inner.owner])
     if best.closed:
-        inner.bound = 0.0
+        inner.bound = 0.0  # which ends its search

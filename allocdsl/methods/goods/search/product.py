@@ -42,8 +42,10 @@ def mean_bound(division: Division, exponent: Floats, weights: Floats) -> float:
     return math.exp(min(by_weights, float(part @ np.log(division.most)))) * (1 + 1e-11)
 
 
-def highest_bidders(division: Division, weights: Floats) -> Ints:
-    return (division.matrix * weights[:, None]).argmax(axis=0)
+def highest_bidders(division: Division, weights: Floats, random: np.random.Generator) -> Ints:
+    """Each good to the agent with the highest weighted value, give or take a little."""
+    blur = 1 + random.uniform(0, 1 / (division.agents + 4)) * random.random(division.matrix.shape)
+    return (division.matrix * weights[:, None] * blur).argmax(axis=0)
 
 
 def is_ef1(division: Division, owner: Ints) -> bool:
