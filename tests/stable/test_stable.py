@@ -67,6 +67,8 @@ SIDE_QUOTAS = [
     "quota early takes at most 2",
     "quota s0 gets at most 0 from p0",
     "quota p0 takes at least 1",
+    "quota s1 gets at least 1",
+    "quota early takes at least 2",
     "quota p1 takes 2 to 2 or none",
     "quota p0 takes at most 50% from odd",
     "quota each agent gets at most 5 weighted by rank",
@@ -77,7 +79,7 @@ GROUPS = "group odd = agents where kind == 1\ngroup early = resources p0, p1\n"
 @given(st.data(), st.lists(st.sampled_from(SIDE_QUOTAS), min_size=1, max_size=2), sides)
 def test_method_rows_and_audit_agree_under_side_quotas(data, quotas, side):
     goal = data.draw(st.sampled_from(["", "\nmaximize sum(rank)", "\nminimize sum(rank)"]))
-    model = data.draw(markets(extra=GROUPS + "\n".join(quotas) + goal)).model
+    model = data.draw(markets(data.draw(st.booleans()), extra=GROUPS + "\n".join(quotas) + goal)).model
     result, optimum = model.solve(proposing=side), best(model.problem)
     assert result.status == ("infeasible" if optimum is None else "optimal")
     assert optimum is None or is_best(model.problem, result.allocation, optimum)
@@ -203,3 +205,13 @@ def test_wpi_has_no_blocking_pair(shared):
         if rank < hers.get(agent, np.inf):
             assert len(there[resource]) == capacity[resource]
             assert priority >= there[resource].max(initial=0)
+
+
+@pytest.mark.parametrize("goal", ["", "maximize count"])
+def test_with_strict_lists_a_missed_bound_is_infeasible_without_a_search(goal):
+    text = "preferences {\n ann: north > south\n bob: north\n}\npriorities {\n north: ann > bob\n south: ann\n}\n"
+    result = allocdsl.compile(text + UNIT + "quota bob gets exactly 1\n" + goal).solve()
+    assert result.status == "infeasible"
+    assert any("no ties" in note for note in result.notes)
+    tied = allocdsl.compile(text.replace("north > south", "north = south") + UNIT + "quota bob gets exactly 1\n" + goal)
+    assert all(tied.solve(seed=seed).assignment == {"ann": ["south"], "bob": ["north"]} for seed in range(4))

@@ -58,7 +58,7 @@ def guarantee(problem: Problem, rule: RankRule) -> str:
             "Every unit is used or everyone eligible is served, with the fewest units moved (Lemma 12); priorities are "
             f"respected and no categories can trade up. Among such allocations it has {_PROMISES[rule]}."
         )
-    text = f"Satisfactory (Theorem 3), with {_PROMISES[rule]}."
+    text = f"Satisfactory (Banerjee, Eichhorn and Kempe, Theorem 3), with {_PROMISES[rule]}."
     if has_lower_bounds(problem):
         return text
     properties = "Sybil-proof" if rule == "worst rank, then rank sum" else "monotone, strategyproof and Sybil-proof"

@@ -17,7 +17,7 @@ _LARGEST_COUNTED_SET = 32
 
 def section(problem: Problem, run: Run) -> Section:
     rows = [(name,) for name in names(problem, run)]
-    text = "These agents are served in every satisfactory allocation, whatever the goal or the seed."
+    text = "These agents are served in every satisfactory allocation for these priorities, whatever the goal."
     return Section("unanimous", "Unanimous agents", ("agent",), rows, text)
 
 
