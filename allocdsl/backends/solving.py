@@ -106,7 +106,7 @@ def _check_fit(backend: Backend, program: Program, duals: bool, vertex: bool) ->
 def _without_solver(program: Program) -> Solution | None:
     """Settles what solvers and their file formats stumble on: crossed bounds, empty rows, no columns."""
     empty = np.bincount(program.rows.row, minlength=program.row_count) == 0
-    slack = 1e-9
+    slack = 1e-7  # as a solver would allow
     lower = np.where(program.integer, np.ceil(program.lower - slack), program.lower)
     if (
         np.any(lower > program.upper + slack)

@@ -221,23 +221,23 @@ class Curved:
         search, model = self._search, self._search.model
         sure, possible = self._least > 0, self._most >= self._grain
         self.positives = int(possible.sum())
-        if np.count_nonzero(self._own() > 0) < self.positives:
-            open_ = possible & ~sure
-            self._count_only(sure, open_)
-            rows = self._rows
-            any_will_do = (self._plain & ~sure)[rows.row]
-            value = np.where(any_will_do, self._grain[rows.row], rows.value)
-            margin = replace(rows, value=value) - self._counted * (self._grain - self._least) - self._least
-            model.require(margin[open_], lower=0.0)
-            count = Sums(self._counted.sum(), lambda share: (self._own(share) > 0).sum(keepdims=True) * 1.0)
-            reached = maximize_sum(search, count, gap=0.0)
-            if not reached.proven:
+        rows, open_ = self._rows, possible & ~sure
+        any_will_do = (self._plain & ~sure)[rows.row]
+        rows = replace(rows, value=np.where(any_will_do, self._grain[rows.row], rows.value))
+        if np.count_nonzero(self._own() > 0) < self.positives:  # most often all can be, which is quicker to ask
+            narrower = model.copy()
+            narrower.require(rows[open_], lower=self._grain[open_])
+            if search.find(narrower, self._totals.rows) is None:
                 return None
-            if round(reached.score) < self.positives:
-                self.positives = round(reached.score)
-                return True
-        self._counted = Linear.constants(possible)
-        return True
+        if np.count_nonzero(self._own() > 0) == self.positives:
+            self._counted = Linear.constants(possible)
+            return True
+        self._count_only(sure, open_)
+        model.require((rows - self._counted * (self._grain - self._least) - self._least)[open_], lower=0.0)
+        count = Sums(self._counted.sum(), lambda share: (self._own(share) > 0).sum(keepdims=True) * 1.0)
+        reached = maximize_sum(search, count, gap=0.0)
+        self.positives = round(reached.score)
+        return reached.proven or None
 
     def _find_positive_shares(self) -> bool | None:
         """On a convex set, all totals that can be positive can be so at once: in the mean of the allocations found."""

@@ -14,7 +14,7 @@ import numpy as np
 from allocdsl.errors import BackendError
 from allocdsl.formulation import Formulation, Linear, axioms
 from allocdsl.formulation.requirements import needs_a_pair
-from allocdsl.formulation.scaling import ceil, floor, scaled
+from allocdsl.formulation.scaling import ceil, floor
 from allocdsl.formulation.totals import Sums
 from allocdsl.ir import Allocation, Axiom, FairGoal, Floats, GoalValue, MeasureGoal, Outcome, Problem, Threshold
 from allocdsl.methods.general.goals import is_bottleneck, pursue
@@ -46,20 +46,16 @@ def why_not_relaxed(problem: Problem) -> str | None:
 
 
 def run(problem: Problem, run: Run) -> Outcome:
-    return solve(problem, run, _first_allocation(problem, run))
-
-
-def _first_allocation(problem: Problem, run: Run) -> Allocation | None:
-    """One that meets an axiom on which a solver is slow to start. It may break other rules."""
-    if problem.axiom("stable") is not None:
-        from allocdsl.methods.stable import deferred
-
-        return deferred.start(problem)
+    # These two axioms have algorithms of their own, which give `solve` a start and fix many pairs.
     if problem.axiom("satisfactory") is not None:
-        from allocdsl.methods.reserves import flow
+        from allocdsl.methods.reserves import mixed as reserves
 
-        return flow.start(problem, run)
-    return None
+        return reserves.solve(problem, run)
+    if problem.axiom("stable") is not None:
+        from allocdsl.methods.stable import mixed as stable
+
+        return stable.solve(problem, run)
+    return solve(problem, run)
 
 
 def solve(
@@ -113,8 +109,8 @@ def _search(search: Search, start: Allocation | None, known: Sequence[GoalValue]
         search.admit(start)
     first = search.best
     if first is None and search.lazy and search.model.guide is not None:
-        guide = scaled(search.model.guide.sum(), search.model.integer).rows
-        if not (found := search.find(search.model, guide)):
+        found = search.find(guide=search.model.guide, best_first=True)
+        if not found:
             return found is not None
     proven = True
     for position, goal in enumerate(problem.goals):

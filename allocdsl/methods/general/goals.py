@@ -21,7 +21,7 @@ from allocdsl.methods.general.welfare import pursue_choices
 def pursue(search: Search, goal: Goal, known: GoalValue = None) -> Verdict:
     """`known` is a bound in the goal's own terms. A proven verdict with no best allocation means that there is none."""
     search.model.begin(goal.rule)
-    if needs_an_allocation(goal) and not (found := search.find()):
+    if needs_an_allocation(goal) and not (found := search.find(guide=_guide(goal))):
         return Verdict(None, found is not None)
     if isinstance(goal, ProfileGoal):
         return pursue_profile(search, goal)
@@ -49,6 +49,13 @@ def needs_an_allocation(goal: Goal) -> bool:
     if isinstance(goal, MeasureGoal):
         return goal.measure.kind != "sum" and goal.measure.counts is None
     return isinstance(goal, FairGoal)
+
+
+def _guide(goal: Goal) -> Linear | None:
+    """The plain sum of the goal's totals, which leads to a better first allocation than no objective does."""
+    if not isinstance(goal, MeasureGoal | FairGoal):
+        return None
+    return Linear.sums(goal.measure.rows, goal.measure.values) * (1.0 if goal.maximize else -1.0)
 
 
 def linear_total(search: Search, goal: Goal) -> Sums | None:

@@ -63,7 +63,7 @@ class Ladder:
             if not maximize_sum(search, options.sum_of(worth), gap=0.0).proven:
                 return settled or [first], False
             position = self._level[batch] - level
-            counts = np.bincount(position, options.at(search.share)[batch], len(weight))
+            counts = np.bincount(position, options.at(search.share)[batch], len(weight)).astype(np.float64)
             search.hold(
                 -options.chosen[batch].grouped(position, len(weight))[counts > 0], -counts[counts > 0], exact=True
             )

@@ -51,7 +51,9 @@ def maximize_sum(
     if unprovable:
         search.doubt = "the goal's whole numbers have more digits than a solver can tell apart"
         return Reached(value, reached.bound / scale + float(size.max()) / scale * 1e-9, False)
-    return Reached(value, value if reached.bound == reached.score else reached.bound / scale, reached.proven)
+    return Reached(
+        value, value if reached.bound == reached.score else max(value, reached.bound / scale), reached.proven
+    )
 
 
 def pursue_sum(search: Search, total: Sums, maximize: bool, known: GoalValue) -> Verdict:

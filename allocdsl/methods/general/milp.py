@@ -166,6 +166,8 @@ class Attempt:
         absolute = max(target.absolute_gap * 0.9, target.step * 0.9, target.noise / 2)
         if program.column_count <= _SMALL and self._run.settings.gap is None:
             gap, absolute = 0.0, target.step * 0.5 or target.noise / 2
+        if target.solver_gap is not None:
+            gap, absolute = 0.0, max(target.solver_gap, target.noise / 2)
         start = self._start if self._values is None else self._values
         if start is not None and np.any((start < program.lower[: len(start)]) | (start > program.upper[: len(start)])):
             start = None
@@ -174,7 +176,7 @@ class Attempt:
             self._run,
             seconds=seconds,
             gap=gap,
-            absolute_gap=absolute * self._boost if math.isfinite(absolute) else 1e-6,
+            absolute_gap=absolute * self._boost,
             start=start,
             improved=self._improved,
             nodes=nodes,

@@ -11,6 +11,7 @@ import numpy as np
 from allocdsl import backends
 from allocdsl.formulation import Formulation, Linear, Program, Solution
 from allocdsl.formulation.axioms import LazyRule
+from allocdsl.formulation.scaling import scaled
 from allocdsl.ir import Allocation, Floats, Ints, Rule
 from allocdsl.methods.general.milp import Attempt
 from allocdsl.methods.general.target import DEFAULT_GAP, Reached, Target
@@ -20,6 +21,7 @@ _GIVE = (0.0, 1e-9, 1e-8, 1e-7)  # of a held row's size: how far it yields when 
 _SAME = 1e-11  # of a held value
 _LAST_BITS = 1e-13
 _SHARE_NOISE = 3e-7
+_ANY = 1e15  # a gap that any solution is within
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,11 +83,17 @@ class Search:
         if values is not None and self._judge(model, values):
             self.accept(model.allocation(values))
 
-    def find(self, model: Formulation | None = None, guide: Linear | None = None) -> bool | None:
-        """Whether the model, or a narrower copy, has any allocation, which becomes the best. None if not known."""
+    def find(
+        self, model: Formulation | None = None, guide: Linear | None = None, best_first: bool = False
+    ) -> bool | None:
+        """Whether the model, or a narrower copy, has any allocation, which becomes the best. None if not known.
+
+        The search leans toward more of the `guide`. With `best_first`, it tries allocations strictly in that order.
+        """
         if model is None and self.best is not None:
             return True
-        target = Target(Linear.constants(0.0) if guide is None else guide, lambda share: 0.0, absolute_gap=math.inf)
+        objective = Linear.constants(0.0) if guide is None else scaled(guide.sum(), self.model.integer).rows
+        target = Target(objective, lambda share: 0.0, absolute_gap=math.inf, solver_gap=0.0 if best_first else _ANY)
         reached = self._search(model or self.model, target, -math.inf, narrow=False)
         return math.isfinite(reached.score) if reached.proven else None
 

@@ -24,6 +24,7 @@ class Target:
     absolute_gap: float = 0.0
     noise: float = NOISE
     ceiling: float = math.inf  # a bound that is known already
+    solver_gap: float | None = None  # an absolute gap for the solver, in place of the ones above
     # Adds rows that cut off a solution whose objective overstates its score; False if there are none to add.
     refine: Callable[[Formulation, Floats], bool] | None = None
 
