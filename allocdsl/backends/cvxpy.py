@@ -140,7 +140,7 @@ def _solve(name: str | None, program: Program, request: Request, deadline: float
     name = name or ("CLARABEL" if program.concave else "HIGHS")
     problem, columns, constraints = native(program)
     # The steps of `problem.solve`, which would print warnings and hide what the solver knows of its bound.
-    data, chain, inverse = problem.get_problem_data(name)
+    data, chain, inverse = problem.get_problem_data(name, solver_opts={})
     seconds = deadline - time.monotonic()
     if seconds <= 0:
         return Solution("unknown", "time")

@@ -85,7 +85,7 @@ def solve(
     except BackendError:
         if (left := min(deadline - time.monotonic(), run.remaining)) <= 0:
             return Solution("unknown", _why_stopped(run))
-        second = replace(request, seconds=left, start=None, basis=None, algorithm=None, careful=not careful)
+        second = replace(request, seconds=left, basis=None, algorithm=None, careful=not careful)
         found = _attempt(backend, program, second, run, duals)
     return found if found.values is None else replace(found, values=in_full(found.values))
 

@@ -14,6 +14,7 @@ from allocdsl.config import Settings
 from allocdsl.errors import BackendError
 from allocdsl.run import Run
 from tests.backends.test_standard_problems import workshop
+from tests.enumeration import best
 
 HIGHS = highs.backend(None)
 ESTATE = """
@@ -120,10 +121,11 @@ def test_threads_solve_at_once(backend):
     pytest.importorskip("highspy" if backend == "highs" else backend)
     together = threading.Barrier(2)
 
-    def solve(house):
-        model = allocdsl.compile(ESTATE.replace("ann,  45", f"ann, {house}"))
+    models = [allocdsl.compile(ESTATE.replace("ann,  45", f"ann, {house}")) for house in (45, 0)]
+
+    def solve(model):
         together.wait()
         return model.solve(method="exact", backend=backend).to_dict()["goals"][0]["value"]
 
     with ThreadPoolExecutor(2) as pool:
-        assert list(pool.map(solve, [45, 0])) == [[35, 45, 45], [35, 40, 50]]
+        assert list(pool.map(solve, models)) == [best(model.problem).values[0] for model in models]

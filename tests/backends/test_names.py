@@ -19,7 +19,7 @@ MODEL = "agents ann\nresources north, south\nquota ann gets at most 1\nmaximize 
         ("higs", 'did you mean "highs"'),
         ("highs:cbc", "has no solver"),
         ("pulp:cbcc", '"cbc"'),
-        ("cvxpy:scipi", '"scipy"'),
+        ("cvxpy:scipyy", '"scipy"'),
     ],
 )
 def test_an_unknown_name(name, said):
