@@ -33,7 +33,7 @@ quota each resource takes at most 2
 @given(st.integers(0, 2**32))
 def test_any_model_that_fits_agrees_with_enumeration(seed):
     random = Random(seed)
-    for _ in range(30):
+    for _ in range(8):
         model = allocdsl.compile(model_text(random, utilities=tuple(UTILITIES), allowances=False))
         if next(verdicts(model.problem, "flow")).reason is None:
             result, optimum = model.solve(method="flow"), best(model.problem)

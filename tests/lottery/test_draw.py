@@ -13,6 +13,7 @@ from allocdsl.audit import audit
 from allocdsl.drawing import draw
 from allocdsl.ir import Allocation
 from allocdsl.methods.lottery.lottery import Lottery
+from benchmarks import workloads
 from tests.strategies import model_text
 
 REVIEWERS = Path(__file__).parents[2] / "examples" / "reviewers" / "lottery.alloc"
@@ -79,6 +80,18 @@ def test_a_flow_with_capped_shares_matches_the_linear_program(most):
     assert (result.method, result.status) == ("flow", "optimal")
     assert result.allocation.share.max() == pytest.approx(most)
     assert result.goals[0].value == pytest.approx(model.solve(method="fractions").goals[0].value)
+
+
+@pytest.mark.parametrize("goal", ["min", "leximin", "nash", "ces(-1)", "welfare(sqrt(u))"])
+def test_prices_give_the_shares_of_the_general_program(goal, tmp_path, monkeypatch):
+    district = workloads.district(60, 5, 3, 3)
+    model = allocdsl.load(district.write(tmp_path, f"allow fractions\nmaximize {goal} over {district.groups}"))
+    general = model.solve()
+    monkeypatch.setattr("allocdsl.methods.lottery.shares._SMALL", 0)
+    priced = model.solve()
+    assert (priced.method, priced.status, "groups" in priced.certificate) == ("fractions", "optimal", True)
+    assert priced.goals[0].value == pytest.approx(general.goals[0].value, rel=1e-5)
+    assert draw(priced).holds
 
 
 def test_a_rule_about_whole_items_is_refused():

@@ -1,15 +1,21 @@
 """The best shares, for a model that allows fractions.
 
-Fits every rule and goal that means something for shares. The answer is best among all fractional allocations.
+Fits every rule and goal that means something for shares. The answer is best among all fractional allocations. A large
+model with few groups is solved through prices, and any other as the exact method's program without whole numbers.
 """
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 from allocdsl.ir import AxiomName, Outcome, Problem
+from allocdsl.methods.base import Declined
 from allocdsl.methods.flow.counts import cited
 from allocdsl.methods.general import exact
+from allocdsl.methods.groups import fractional
 from allocdsl.run import Run
 
+_SMALL = 5_000  # pairs, up to which one program over them all is quick
 _ABOUT_ITEMS: tuple[AxiomName, ...] = ("ef1", "efx", "ef11", "near_envy_free")
 
 
@@ -20,4 +26,9 @@ def fits(problem: Problem) -> str | None:
 
 
 def run(problem: Problem, run: Run) -> Outcome:
+    if problem.pair_count > _SMALL and fractional.unfit(problem) is None:
+        with suppress(Declined):
+            outcome = fractional.solve(problem, run)
+            if outcome.status != "unknown" or run.expired:
+                return outcome
     return exact.run(problem, run)
