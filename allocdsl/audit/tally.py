@@ -87,10 +87,12 @@ class Tally:
         return self._add(row, worth[problem.pair_agent[pair]], 1.0, len(measure.rows))
 
     def _add(self, row: Ints, values: Floats, share: Floats | float, count: int) -> Amounts:
-        if self.whole and (decimals := as_whole(values)) is not None:
-            return Amounts(_add_exactly(row, *decimals, count), np.full(count, _DECIMAL_NOISE))
         terms = values * share
         noise = _SUM_NOISE * np.bincount(row, np.abs(terms), count)
+        if self.whole and (decimals := as_whole(values)) is not None:
+            # A linear program's answer has a solver's error even where its shares happen to be whole.
+            error = noise if self.problem.allow.fractions is not None else np.zeros(count)
+            return Amounts(_add_exactly(row, *decimals, count), np.maximum(error, _DECIMAL_NOISE, dtype=np.float64))
         if not self.whole:
             largest = np.full(count, 0.0)
             np.maximum.at(largest, row, np.abs(values))

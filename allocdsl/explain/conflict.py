@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from allocdsl import planner
 from allocdsl.errors import Place
 from allocdsl.explain import narrowing, phrases, shortage
 from allocdsl.explain.changes import Change
@@ -63,9 +64,7 @@ def explain(problem: Problem, run: Run, *, with_repairs: bool = True) -> Conflic
         brief = trials.briefly(_BRIEF)
         if _only_whole_numbers(core, brief):
             remarks.append("Only whole numbers cause this: fractional shares could meet these rules.")
-            if with_repairs and brief.decide(in_fractions(rules_only, _FRACTIONS)).feasible:
-                text = "add `allow fractions`, and draw a lottery that meets the rules on average"
-                repairs.append(Repair(text, True, (), in_fractions(problem, _FRACTIONS)))
+            repairs += _lottery(problem, rules_only, brief) if with_repairs else []
         story = narrowing.tell(narrowing.narrow(core, brief))
     remarks += _allowance_remarks(problem, core)
     if excuse:
@@ -166,6 +165,15 @@ def _only_whole_numbers(core: Problem, trials: Trials) -> bool:
     if any(isinstance(each, Axiom) and each.name != "envy_free" for each in core.requirements):
         return False
     return bool(trials.decide(in_fractions(core, _FRACTIONS)).feasible)
+
+
+def _lottery(problem: Problem, rules_only: Problem, trials: Trials) -> list[Repair]:
+    """Some rules and goals have no meaning for shares, so a method must take the whole model too."""
+    shared = in_fractions(problem, _FRACTIONS)
+    if all(verdict.reason is not None for verdict in planner.verdicts(shared)):
+        return []
+    text = "add `allow fractions`, and draw a lottery that meets the rules on average"
+    return [Repair(text, True, (), shared)] if trials.decide(in_fractions(rules_only, _FRACTIONS)).feasible else []
 
 
 def _allowance_remarks(problem: Problem, core: Problem) -> list[str]:

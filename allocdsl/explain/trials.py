@@ -11,7 +11,7 @@ import numpy as np
 
 from allocdsl import solving
 from allocdsl.audit import audit, totals
-from allocdsl.errors import BackendError, MethodError
+from allocdsl.errors import BackendError, InternalError, MethodError
 from allocdsl.explain.edits import swap
 from allocdsl.ir import Allocation, Measure, MeasureGoal, Problem, Ragged, Threshold
 from allocdsl.methods.flow.counts import Counting
@@ -73,6 +73,10 @@ class Trials:
             answer = solving.solve(problem, run)
         except (MethodError, BackendError):
             return Trial(None, excuse="no method fitted")
+        except InternalError:
+            if problem.allow.fractions is None:
+                raise
+            return Trial(None, excuse="the margin was finer than the solver's precision")
         if answer.status in ("optimal", "feasible"):
             return Trial(True, answer.outcome.allocation, answer.status == "optimal")
         return Trial(False) if answer.status == "infeasible" else Trial(None, excuse="time ran out")

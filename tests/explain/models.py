@@ -1,5 +1,7 @@
 """Small random models, as text, of every family."""
 
+from random import Random
+
 import numpy as np
 from hypothesis import strategies as st
 
@@ -34,13 +36,19 @@ GOALS = [
 ]
 
 
-@st.composite
-def models(draw, most_side_rules=2, families=("places", "places", "courses", "stable", "reserves", "goods")):
-    family = draw(st.sampled_from(families))
-    agents = AGENTS[: draw(st.integers(2, 3 if family in ("goods", "courses") else 4))]
-    cell = st.sampled_from(["1", "2", "3", "4", "0"] + [""] * (0 if family == "goods" else 2))
-    rows = [", ".join([agent, "1" if agent == "ann" else draw(cell), draw(cell), draw(cell)]) for agent in agents]
-    seats = [f"{name}, {draw(st.sampled_from([1, 1, 2, 2, 0]))}" for name in RESOURCES]
+def models(most_side_rules):
+    return st.integers(0, 2**32).map(lambda seed: model_text(Random(seed), most_side_rules))
+
+
+def model_text(random, most_side_rules):
+    family = random.choice(["places", "places", "courses", "stable", "reserves", "goods"])
+    agents = AGENTS[: random.randint(2, 3 if family in ("goods", "courses") else 4)]
+    cells = ["1", "2", "3", "4", "0"] + [""] * (0 if family == "goods" else 2)
+    rows = [
+        ", ".join([agent, "1" if agent == "ann" else random.choice(cells), *random.choices(cells, k=2)])
+        for agent in agents
+    ]
+    seats = [f"{name}, {random.choice([1, 1, 2, 2, 0])}" for name in RESOURCES]
     lines = [
         "agents " + ", ".join(agents),
         "resources {", "name, seats", *seats, "}",
@@ -53,17 +61,17 @@ def models(draw, most_side_rules=2, families=("places", "places", "courses", "st
     if family == "goods":
         axioms = ["envy_free", "ef1", "efx", "pareto_optimal", "proportional over each agent"]
         lines += ["quota each resource takes exactly 1"]
-        lines += ["require " + axiom for axiom in draw(st.lists(st.sampled_from(axioms), max_size=2, unique=True))]
+        lines += ["require " + axiom for axiom in random.sample(axioms, random.randint(0, 2))]
     elif family in ("stable", "reserves"):
-        lines += ["priorities by " + draw(st.sampled_from(["utility asc", "utility desc", "lottery each"]))]
+        lines += ["priorities by " + random.choice(["utility asc", "utility desc", "lottery each"])]
         lines += ["quota each agent gets at most 1", capacity]
         lines += ["require stable" if family == "stable" else "require satisfactory"]
     else:
         demand = ["exactly 1", "at most 1"] if family == "places" else ["1 to 2", "at most 2", "exactly 2"]
-        lines += ["quota each agent gets " + draw(st.sampled_from(demand)), capacity]
+        lines += ["quota each agent gets " + random.choice(demand), capacity]
     extra = [rule for rule in SIDE_RULES if family in ("places", "courses") or rule.startswith("require")]
-    lines += draw(st.lists(st.sampled_from(extra), max_size=most_side_rules, unique=True))
-    return "\n".join([*lines, draw(st.sampled_from(GOALS))])
+    lines += random.sample(extra, random.randint(0, most_side_rules))
+    return "\n".join([*lines, random.choice(GOALS)])
 
 
 def undefined(problem):

@@ -1,0 +1,153 @@
+"""The messages, word for word. To change them: UPDATE_SNAPSHOTS=1 pytest tests/explain, and read the diff."""
+
+import os
+from pathlib import Path
+
+import pytest
+
+import allocdsl
+from allocdsl.explain.warnings import warnings
+
+SCHOOLS = """\
+resources {
+  name, seats, board
+  north, 1, city
+  east, 1, city
+  west, 3, county
+}
+preferences {
+  ann: north > east
+  bob: north > east > west
+  cy: east > north
+  dee: west > north
+}
+group twins = agents ann, cy
+groups board = resources by board
+quota seats: each resource takes at most resource.seats
+"""
+ONE_EACH = SCHOOLS + "quota each agent gets exactly 1\n"
+CROWD = f"""\
+agents {", ".join(f"s{number}" for number in range(1, 15))}
+resources north, east, west
+eligible where resource.name != "west"
+quota each agent gets exactly 1
+quota each resource takes at most 6
+"""
+ESTATE = """\
+utility matrix {
+  heir, piano, clock, rug
+  ann, 9, 2, 1
+  bob, 7, 3, 2
+}
+quota each resource takes exactly 1
+"""
+CLINIC = """\
+priorities {
+  elderly: ada > ben > cy
+  open: ada > ben > cy
+}
+quota each agent gets at most 1
+quota each resource takes at most 1
+require satisfactory
+"""
+LAST_SEAT = """\
+agents {
+  name, sibling
+  ann, 1
+  bob, 0
+  cy, 0
+}
+resources north
+utility = 1
+quota each agent gets at most 1
+"""
+
+CONFLICTS = {
+    "shortage": CROWD,
+    "seat limit": CROWD + "allow extra_seats at most 1",
+    "nested": ONE_EACH + "quota each board takes at most 2\nquota west takes at most 1",
+    "lower bounds": ONE_EACH + "quota west takes at least 3",
+    "barred by a requirement": ONE_EACH + "require max(rank) <= 1",
+    "together": ONE_EACH + "require together for twins",
+    "percent": ONE_EACH + "quota west takes at least 20% from twins",
+    "mean": ONE_EACH + "require mean(rank) <= 1.2",
+    "signature": ONE_EACH + "require signature 4, 0",
+    "two conflicts": CROWD + "require count <= 13",
+    "envy": ESTATE + "require envy_free",
+    "stable": ONE_EACH + "priorities by agent.name\nrequire stable",
+    "reserves": CLINIC + "require count for cy >= 1",
+}
+QUESTIONS = {
+    "has it": (ONE_EACH + "minimize sum(rank)", "ann", "north"),
+    "first choice": (ONE_EACH + "minimize sum(rank)", "ann", None),
+    "not listed": (ONE_EACH, "ann", "west"),
+    "not eligible": (CROWD.replace("exactly", "at most").replace("most 6", "most 0"), "s1", "west"),
+    "impossible": (ONE_EACH + "minimize sum(rank)", "bob", None),
+    "cost": (ONE_EACH + "minimize sum(rank)", "ann", "east"),
+    "profile": (ONE_EACH + "maximize top_ranks", "cy", "north"),
+    "goods": (ESTATE + "maximize leximin over each agent", "bob", "piano"),
+    "reserves": (CLINIC, "cy", None),
+    "tie": (LAST_SEAT + "quota north takes at most 1\nmaximize count", "cy", None),
+    "cut-off": (
+        LAST_SEAT + "quota north takes at most 1\npreferences by utility\npriorities by sibling desc\nrequire stable",
+        "bob",
+        "north",
+    ),
+    "lottery in the priorities": (
+        LAST_SEAT
+        + "quota north takes at most 2\npreferences by utility\npriorities by sibling desc, lottery\nrequire stable",
+        "bob",
+        "north",
+    ),
+    "a limit within a school": (
+        LAST_SEAT + "group new = agents bob, cy\nquota north takes at most 1 from new\n"
+        "preferences by utility\npriorities by agent.name\nrequire stable",
+        "cy",
+        None,
+    ),
+    "infeasible": (CROWD, "s1", "north"),
+}
+WARNINGS = {
+    "none": ONE_EACH,
+    "goods need no quota on agents": ESTATE + "maximize leximin over each agent",
+    "no allowed pair": ONE_EACH + 'eligible where agent.name != "dee"',
+    "demand": CROWD.replace("most 6", "most 4"),
+    "optional demand": CROWD.replace("most 6", "most 4").replace("exactly", "at most"),
+    "too few agents": CROWD.replace("at most 6", "at least 5"),
+    "empty group": ONE_EACH + 'group rural = resources where board == "village"',
+    "unread capacity": ONE_EACH.replace("resource.seats", "2"),
+    "no quotas": "agents ann\nresources north",
+}
+
+
+def compare(name, texts):
+    path = Path(__file__).parent / "snapshots" / f"{name}.txt"
+    found = "\n".join(f"## {case}\n{text}\n" for case, text in texts.items())
+    if os.environ.get("UPDATE_SNAPSHOTS"):
+        path.write_text(found, encoding="utf-8")
+    assert found == path.read_text(encoding="utf-8")
+
+
+def test_conflicts():
+    def shown(text):
+        conflict = allocdsl.compile(text).solve().conflict
+        lines = f"lines {[rule.line for rule in conflict.rules]}, minimal: {conflict.minimal}"
+        return "\n".join([lines, conflict.story, *(f"- {repair.text}" for repair in conflict.repairs)])
+
+    compare("conflicts", {case: shown(text) for case, text in CONFLICTS.items()})
+
+
+def test_answers():
+    answers = {case: allocdsl.compile(text).why(*question) for case, (text, *question) in QUESTIONS.items()}
+    compare("why", {case: f"{answer.verdict}\n{answer.text}" for case, answer in answers.items()})
+
+
+def test_warnings():
+    found = {case: warnings(allocdsl.compile(text).compiled) for case, text in WARNINGS.items()}
+    compare("warnings", {case: "\n".join(each.render("warning") for each in shown) for case, shown in found.items()})
+
+
+@pytest.mark.parametrize(("agent", "resource", "hint"), [("anne", None, "ann"), ("ann", "nort", "north")])
+def test_an_unknown_name_is_an_error_with_a_hint(agent, resource, hint):
+    with pytest.raises(allocdsl.AllocError, match=f'did you mean "{hint}"'):
+        allocdsl.compile(ONE_EACH).why(agent, resource)
