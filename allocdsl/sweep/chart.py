@@ -53,7 +53,7 @@ class _Case(NamedTuple):
 
 
 def charts(sweep: Sweep) -> list[Chart]:
-    """The trade-off first, if two values move; then a chart for each goal, and for each measure that moves."""
+    """A chart for each goal and each measure that moves, without twins, and one of the first two against each other."""
     groups = tabulate.cases(sweep)
     across, numeric, cases = _lay_out(groups)
     names = list(dict.fromkeys(name for case in cases for name in case.values))
@@ -63,14 +63,13 @@ def charts(sweep: Sweep) -> list[Chart]:
     for name in names:
         if name.startswith(goals) or len({value for case in cases for value in case.values.get(name, [])}) > 1:
             distinct.setdefault(tuple(means[name]), name)
-    found = []
+    positions, ticks = [case.position for case in cases], None if numeric else {c.position: c.label for c in cases}
+    shown_names = list(distinct.values()) or names[:1]
+    found = [_chart(name, across, cases, name, positions, numeric, ticks, labelled=False) for name in shown_names]
     if len(moving := [name for values, name in distinct.items() if len(set(values) - {None}) > 1]) > 1:
         upward, rightward = moving[:2]
-        title = f"Trade-off, labelled by {across}: {upward}"
-        found.append(_chart(title, rightward, cases, upward, means[rightward], numeric, None, labelled=True))
-    positions, ticks = [case.position for case in cases], None if numeric else {c.position: c.label for c in cases}
-    for name in list(distinct.values()) or names[:1]:
-        found.append(_chart(name, across, cases, name, positions, numeric, ticks, labelled=False))
+        title = f"Trade-off: {upward} against {rightward}"
+        found.insert(1, _chart(title, rightward, cases, upward, means[rightward], numeric, None, labelled=True))
     return found[:_MOST_CHARTS]
 
 
@@ -92,7 +91,7 @@ def _lay_out(groups: list[list[Row]]) -> tuple[str, bool, list[_Case]]:
                 last = name.endswith("bottom_ranks")
                 name, value = f"{name} ({'last' if last else 'first'} entry)", value[-1 if last else 0]
             if is_number(value):
-                values.setdefault(name, []).append(value)
+                values.setdefault(name, []).append(float(f"{value:.10g}"))  # noise must not look like a change
         holds = all(row.status in ("optimal", "feasible") for row in rows)
         cases.append(_Case(series, position, shown(setting[axis]), holds, values))
     kept = list(dict.fromkeys(case.series for case in cases))[:_MOST_SERIES]
