@@ -25,6 +25,7 @@ MOST_PRICES = 6_000  # the Newton system is dense
 
 _FIRST_TEMPERATURE = 0.18  # times the typical lead of an agent's best option
 _COOLING = 3.0
+_TIED = 3e-8  # times the typical lead: options that are still this close count as tied
 _WINDOW = 9.0  # temperatures; an option further behind its agent's best is set aside for the round
 _CORE_WINDOW = 6.0
 _RADIUS = 4.0  # temperatures that a price may move in a step
@@ -35,7 +36,7 @@ _SAMPLE = 120  # options per price
 _LONGEST_STRIDE = 20
 _MANY_RIVALS = 200_000
 _STEPS = 8
-_ROUNDS = 40
+_ROUNDS = 50
 _REPEATS = 4  # of a round that ends unbalanced
 
 
@@ -60,7 +61,7 @@ def price_count(market: Market) -> int:
 def guess(market: Market, objective: Objective, run: Run) -> Guess:
     """Cool until about as few agents are undecided as a vertex needs."""
     wanted = 4 * (price_count(market) + len(objective)) + 200
-    for found in rounds(market, objective, run, wanted):
+    for found in rounds(market, objective, run):
         if np.count_nonzero(found.regret <= _CORE_WINDOW * found.temperature) - len(market.start) <= wanted:
             break
     return found
@@ -73,12 +74,13 @@ def rough_bound(market: Market, objective: Objective, run: Run) -> float:
     return objective.bound(found.prices.goal, worth)
 
 
-def rounds(market: Market, objective: Objective, run: Run, wanted: int = 0) -> Iterator[Guess]:
-    """Ever better guesses; at least one. Ties that keep more than `wanted` rivals are broken by a little noise."""
+def rounds(market: Market, objective: Objective, run: Run) -> Iterator[Guess]:
+    """Ever better guesses; at least one. Ties that no cooling resolves are broken by a little noise."""
     dual = _Dual(market, objective)
     regret = market.regret(dual.prices().scores(market, objective.totals))
     lead = float(regret @ regret / regret.sum()) if regret.any() else 1.0
-    temperature, repeats, rivals = _FIRST_TEMPERATURE * lead, 0, np.inf
+    temperature, repeats = _FIRST_TEMPERATURE * lead, 0
+    near = np.zeros(market.option_count, dtype=bool)
     dual.point[: dual.bound_count] = temperature / dual.unit[: dual.bound_count]
     noise = None if regret.any() else _noise(market, temperature)
     if (stride := min(_LONGEST_STRIDE, market.rivals // max(_SAMPLE * dual.bound_count, 20_000))) > 1:
@@ -91,10 +93,11 @@ def rounds(market: Market, objective: Objective, run: Run, wanted: int = 0) -> I
         regret = market.regret(score if noise is None else score + noise)
         yield Guess(dual.prices(), regret, temperature * _COOLING, totals)
     for _ in range(_ROUNDS):
-        options = np.flatnonzero(regret <= _WINDOW * temperature)
-        rivals, earlier = len(options) - len(market.start), rivals
-        cold = temperature * len(market.start) * _CORE_WINDOW < lead * wanted
-        if noise is None and cold and not repeats and rivals > max(0.6 * earlier, wanted):
+        # A round that is repeated keeps its options, or the prices would swing between two sets of them.
+        near = (regret <= _WINDOW * temperature) | (near & bool(repeats))
+        options = np.flatnonzero(near)
+        rivals = len(options) - len(market.start)
+        if noise is None and temperature < _TIED * lead:
             noise = _noise(market, temperature)
         view = Smoothed(market, dual.blocks, dual.matrices, options, noise, temperature)
         totals, balanced = dual.descend(view, run)
@@ -151,6 +154,11 @@ class _Dual:
         self.demand = Demand(objective)
         self.point[self.bound_count :] = self.demand.first_weights
 
+    def _normalized(self, point: Floats) -> Floats:
+        if self.objective.kind != "concave":
+            point[self.bound_count :] /= point[self.bound_count :].sum()
+        return point
+
     def _by_row(self, point: Floats) -> Floats:
         return sum_by(self.row, self.sign * point, self.row_count)
 
@@ -190,9 +198,7 @@ class _Dual:
             if not np.isfinite(gain) or run.expired:
                 break
             for length in 0.4 ** np.arange(8):
-                trial = np.maximum(self.point + length * step, 0.05 * self.point)
-                if self.objective.kind != "concave":
-                    trial[goal] /= trial[goal].sum()
+                trial = self._normalized(np.maximum(self.point + length * step, 0.05 * self.point))
                 trial_value, trial_shares = view.evaluate(self._by_row(trial))
                 if trial_value + self._own_terms(trial, temperature)[0] <= value + own:
                     self.point, value, shares = trial, trial_value, trial_shares

@@ -55,7 +55,7 @@ def relax(market: Market, objective: Objective, run: Run, core: Ints | None = No
     A concave value settles long before the totals do. With `sharp`, and in a small market, they must settle too.
     """
     sharp = sharp or market.rivals <= FEW_RIVALS
-    core, guide, centre = _opening(market, objective, run, core)
+    core, guide, centre, rough = _opening(market, objective, run, core)
     proof: tuple[float, Prices, Floats] | None = None
     entering, recentrings, repaired = 4 * len(market.loads.upper) + 500, 0, False
     while True:
@@ -73,11 +73,17 @@ def relax(market: Market, objective: Objective, run: Run, core: Ints | None = No
         if proof is None or bound < proof[0]:
             proof = bound, prices, regret
         allowed = PRECISION * objective.size(value)
+        if rough is not None and proof[0] - value > allowed:
+            # Among ties a core has many duals, most of which are poor for the options outside it.
+            rough_score = rough.scores(market, objective.totals)
+            if (rough_bound := objective.bound(rough.goal, rough.worth(market, rough_score))) < proof[0]:
+                proof = rough_bound, rough, market.regret(rough_score)
+            rough = None
         settled = objective.kind != "concave" or np.allclose(totals, centre, rtol=_PIECES[1], atol=0)
         if proof[0] - value <= allowed and (settled or not sharp):
             break
         loss = np.minimum.reduceat(regret[core], np.flatnonzero(np.diff(market.agent[core], prepend=-1)))
-        if loss.sum() > max(allowed / 2, 1e-13 * np.abs(score[options]).sum()):
+        if proof[0] - value > allowed and loss.sum() > max(allowed / 2, 1e-13 * np.abs(score[options]).sum()):
             wronged = np.argsort(-loss, kind="stable")[: min(entering, np.count_nonzero(loss))]
             core = np.union1d(core, market.top(np.flatnonzero(regret == 0), -guide[regret == 0])[wronged])
             entering += entering // 2
@@ -87,21 +93,23 @@ def relax(market: Market, objective: Objective, run: Run, core: Ints | None = No
     return Relaxed(options, shares, totals, proof[1], max(proof[0], value), proof[2], core)
 
 
-def _opening(market: Market, objective: Objective, run: Run, known: Ints | None) -> tuple[Ints, Floats, Floats]:
-    """The first core, a rough regret for each option, and rough totals."""
+def _opening(market: Market, objective: Objective, run: Run, known: Ints | None) -> tuple[Ints, Floats, Floats, Prices | None]:
+    """The first core, a rough regret for each option, rough totals, and perhaps rough prices."""
     core: Ints = np.arange(market.option_count)
     guide, centre = np.zeros(market.option_count), (objective.least + objective.most) / 2
     if objective.curve is not None and backends.abilities(run).concave:
         with suppress(BackendError):  # conic solvers give up on some programs; the other route does not
             if (found := _solve_concave(market, objective, run)) is not None:
-                return found[0][found[1] > 1e-6], guide, objective.totals.at(*found)
+                return found[0][found[1] > 1e-6], guide, objective.totals.at(*found), None
+    rough = None
     if market.rivals > FEW_RIVALS:
         priced = market if price_method.price_count(market) <= price_method.MOST_PRICES else replace(market, side=())
         if price_method.price_count(priced) <= price_method.MOST_PRICES:
             run.progress("finding prices")
             guess = price_method.guess(priced, objective, run)
             core, guide, centre = guess.core(), guess.regret, guess.totals
-    return core if known is None else np.union1d(core, known), guide, centre
+            rough = guess.prices if priced is market else None
+    return core if known is None else np.union1d(core, known), guide, centre, rough
 
 
 def _solve_concave(market: Market, objective: Objective, run: Run) -> tuple[Ints, Floats] | None:
