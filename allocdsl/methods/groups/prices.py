@@ -26,6 +26,8 @@ MOST_PRICES = 6_000  # the Newton system is dense
 _FIRST_TEMPERATURE = 0.18  # times the typical lead of an agent's best option
 _COOLING = 3.0
 _TIED = 3e-8  # times the typical lead: options that are still this close count as tied
+_PLATEAU = 0.01  # of the rivals: a smaller change over three rounds shows that they are tied
+_LEAP = 20.0
 _WINDOW = 9.0  # temperatures; an option further behind its agent's best is set aside for the round
 _CORE_WINDOW = 6.0
 _RADIUS = 4.0  # temperatures that a price may move in a step
@@ -80,6 +82,7 @@ def rounds(market: Market, objective: Objective, run: Run) -> Iterator[Guess]:
     regret = market.regret(dual.prices().scores(market, objective.totals))
     lead = float(regret @ regret / regret.sum()) if regret.any() else 1.0
     temperature, repeats = _FIRST_TEMPERATURE * lead, 0
+    history: list[tuple[Floats, float, int]] = []  # the point, temperature and rivals of the last rounds
     near = np.zeros(market.option_count, dtype=bool)
     dual.point[: dual.bound_count] = temperature / dual.unit[: dual.bound_count]
     noise = None if regret.any() else _noise(market, temperature)
@@ -113,7 +116,13 @@ def rounds(market: Market, objective: Objective, run: Run) -> Iterator[Guess]:
             yield Guess(prices, regret, temperature, totals)
             if run.expired:
                 return
-            temperature, repeats = temperature / _COOLING, 0
+            colder = temperature / _COOLING
+            history = [*history[-2:], (dual.point, temperature, rivals)] if not repeats else []
+            if noise is None and len(history) == 3 and np.ptp([past[2] for past in history]) <= _PLATEAU * rivals:
+                # With only ties left, the prices are linear in the temperature and can be carried a long way.
+                colder = temperature / _LEAP
+                dual.extrapolate(history[1][0], (temperature - colder) / (history[1][1] - temperature))
+            temperature, repeats = colder, 0
     yield Guess(prices, regret, temperature, totals)
 
 
@@ -153,6 +162,9 @@ class _Dual:
         self.point = np.zeros(len(self.row))
         self.demand = Demand(objective)
         self.point[self.bound_count :] = self.demand.first_weights
+
+    def extrapolate(self, earlier: Floats, length: float) -> None:
+        self.point = self._normalized(np.maximum(self.point + length * (self.point - earlier), self.point / _LEAP))
 
     def _normalized(self, point: Floats) -> Floats:
         if self.objective.kind != "concave":
@@ -224,7 +236,7 @@ class _Dual:
         radius = _RADIUS * temperature / self.unit
         radius[goal] = np.maximum(radius[goal], point[goal] / 2)
         diagonal = np.diag_indices_from(hessian)
-        hessian[diagonal] = hessian[diagonal] * (1 + 1e-9) + np.maximum(curvature, np.abs(gradient) / radius)
+        hessian[diagonal] = hessian[diagonal] * (1 + 1e-13) + np.maximum(curvature, np.abs(gradient) / radius)
         try:
             factor = cho_factor(hessian.T, lower=True, overwrite_a=True, check_finite=False)
         except LinAlgError:
