@@ -201,4 +201,4 @@ def _curved_bound(
             rising = ~np.isfinite(value) | ~(weight * slope <= weights)
             low, high = np.where(rising, middle, low), np.where(rising, high, middle)
         bound = worth + float((weight * curve(high)[0] - weights * low).sum())
-    return float(np.exp(bound / weight.sum())) if goal.combine == "nash" else bound
+        return float(np.exp(bound / weight.sum())) if goal.combine == "nash" else bound

@@ -71,6 +71,8 @@ class Aim:
     def room(self) -> float:
         """The most that the regrets of a choice can add up to, if it meets the floors with no further seat."""
         level = self.optima[-1].levels[-1]
+        if level.on_face:
+            return np.inf
         prices, totals = level.relaxed.prices, level.objective.totals
         due = self.optima[-1].due(level.relaxed.totals)
         worth = prices.worth(level.market, prices.scores(level.market, totals))

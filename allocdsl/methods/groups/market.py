@@ -47,6 +47,9 @@ class Totals:
     def rows(self, rows: Ints | Bools) -> Totals:
         return replace(self, terms=self.terms[rows])
 
+    def only(self, options: Ints) -> Totals:
+        return replace(self, owner=self.owner[options], values=self.values[options])
+
     def times(self, factor: Floats | float) -> Totals:
         return replace(self, terms=self.terms * factor)
 
@@ -146,6 +149,13 @@ class Market:
 
     def with_limits(self, *limits: Limit) -> Market:
         return replace(self, side=(*self.side, *limits))
+
+    def only(self, options: Ints) -> Market:
+        """The market of these ascending options, among which every agent has one."""
+        agent = self.agent[options]
+        loads, *side = (replace(limit, totals=limit.totals.only(options)) for limit in self.limits)
+        start = np.flatnonzero(np.diff(agent, prepend=-1))
+        return Market(agent, start, self.pair[options], loads, tuple(side), self.spare)
 
     def best(self, score: Floats) -> Floats:
         """Each agent's best score."""

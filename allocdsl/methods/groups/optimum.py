@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from allocdsl.ir import Bools, Floats, Goal, GoalValue, Ints, Problem
 from allocdsl.methods.base import Declined
 from allocdsl.methods.groups.market import Limit, Market
 from allocdsl.methods.groups.objective import Objective
-from allocdsl.methods.groups.relaxation import Relaxed, relax
+from allocdsl.methods.groups.relaxation import FEW_RIVALS, Relaxed, relax
 from allocdsl.methods.groups.translate import is_leximin, objective_of, stated_value
 from allocdsl.run import Run
 
@@ -25,6 +26,7 @@ class Level:
     market: Market
     objective: Objective
     relaxed: Relaxed
+    on_face: bool = False  # its prices and regrets cover only the options that the earlier levels can use
 
     @property
     def held(self) -> Bools:
@@ -79,9 +81,18 @@ class Optimum:
 
 
 def optimum_of(
-    problem: Problem, market: Market, goal: Goal | None, run: Run, known: Ints | None = None, sharp: bool = False
+    problem: Problem,
+    market: Market,
+    goal: Goal | None,
+    run: Run,
+    known: Ints | None = None,
+    sharp: bool = False,
+    early: Callable[[Level], None] = lambda level: None,
 ) -> Optimum:
-    """`known` are options that can meet the limits. Raises Infeasible or OutOfTime."""
+    """Raises Infeasible or OutOfTime.
+
+    `known` are options that can meet the limits. `early` is told of the first level if more are to come.
+    """
     objective = objective_of(problem, market, goal)
     while len(objective):
         level = Level(market, objective, relax(market, objective, run, known, sharp))
@@ -94,13 +105,44 @@ def optimum_of(
         raise Declined("it finds no fractional allocation for which the goal is above minus infinity")
     levels = [level]
     while goal is not None and is_leximin(goal) and not (held := level.held).all():
+        if len(levels) == 1:
+            early(level)
         run.progress(f"leximin: raising the other {np.count_nonzero(~held)} totals")
         least = float(level.relaxed.totals.min())
         floors = np.full(np.count_nonzero(held), least - _HOLDING_MARGIN * abs(least))
         market = level.market.with_limits(Limit.floors(level.objective.totals.rows(held), floors))
         rest = level.objective.only(~held)
-        levels.append(level := Level(market, rest, relax(market, rest, run, level.relaxed.options)))
+        large = market.rivals > FEW_RIVALS
+        relaxed = _relax_on_face(market, rest, levels, run) if large else relax(market, rest, run)
+        levels.append(level := Level(market, rest, relaxed, on_face=large))
     return Optimum(goal, tuple(levels))
+
+
+def _relax_on_face(market: Market, objective: Objective, earlier: list[Level], run: Run) -> Relaxed:
+    """A later level, among the options without regret and with the priced resources kept full.
+
+    The floors imply both. But floors with no room to spare take huge prices, which are slow to find.
+    """
+    last = earlier[-1].relaxed
+    kept, loads = np.ones(market.option_count, dtype=bool), market.loads
+    load = loads.totals.at(last.options, last.shares)
+    for level in earlier:
+        relaxed, price = level.relaxed, level.relaxed.prices.limits[0]
+        gap = relaxed.bound - level.objective.value(relaxed.totals)
+        noise = max(10 * gap, 1e-7 * float(relaxed.prices.goal @ level.objective.totals.unit))
+        kept &= relaxed.regret <= noise
+        full, least = (price < -noise) & (load > loads.upper - 1e-9), (price > noise) & (load < loads.lower + 1e-9)
+        lower, upper = np.where(full, loads.upper, loads.lower), np.where(least, loads.lower, loads.upper)
+        loads = replace(loads, lower=lower, upper=upper)
+    kept[last.options] = True
+    options = np.flatnonzero(kept)
+    face, objective = (
+        replace(market, loads=loads).only(options),
+        replace(objective, totals=objective.totals.only(options)),
+    )
+    found, regret = relax(face, objective, run, np.searchsorted(options, last.options)), np.full(len(kept), np.inf)
+    regret[options] = found.regret
+    return replace(found, options=options[found.options], core=options[found.core], regret=regret)
 
 
 def optima_in_order(problem: Problem, market: Market, run: Run) -> list[Optimum]:

@@ -26,6 +26,7 @@ MOST_PRICES = 6_000  # the Newton system is dense
 _FIRST_TEMPERATURE = 0.18  # times the typical lead of an agent's best option
 _COOLING = 3.0
 _TIED = 3e-8  # times the typical lead: options that are still this close count as tied
+_LINEAR_TIED = 1e-4  # the same for a sum or min once only ties are left; no curve makes their weights differ hugely
 _PLATEAU = 0.01  # of the rivals: a smaller change over three rounds shows that they are tied
 _LEAP = 20.0
 _WINDOW = 9.0  # temperatures; an option further behind its agent's best is set aside for the round
@@ -82,6 +83,7 @@ def rounds(market: Market, objective: Objective, run: Run) -> Iterator[Guess]:
     regret = market.regret(dual.prices().scores(market, objective.totals))
     lead = float(regret @ regret / regret.sum()) if regret.any() else 1.0
     temperature, repeats = _FIRST_TEMPERATURE * lead, 0
+    tied = lead * _TIED
     history: list[tuple[Floats, float, int]] = []  # the point, temperature and rivals of the last rounds
     near = np.zeros(market.option_count, dtype=bool)
     dual.point[: dual.bound_count] = temperature / dual.unit[: dual.bound_count]
@@ -100,7 +102,7 @@ def rounds(market: Market, objective: Objective, run: Run) -> Iterator[Guess]:
         near = (regret <= _WINDOW * temperature) | (near & bool(repeats))
         options = np.flatnonzero(near)
         rivals = len(options) - len(market.start)
-        if noise is None and temperature < _TIED * lead:
+        if noise is None and temperature < tied:
             noise = _noise(market, temperature)
         view = Smoothed(market, dual.blocks, dual.matrices, options, noise, temperature)
         totals, balanced = dual.descend(view, run)
@@ -120,7 +122,7 @@ def rounds(market: Market, objective: Objective, run: Run) -> Iterator[Guess]:
             history = [*history[-2:], (dual.point, temperature, rivals)] if not repeats else []
             if noise is None and len(history) == 3 and np.ptp([past[2] for past in history]) <= _PLATEAU * rivals:
                 # With only ties left, the prices are linear in the temperature and can be carried a long way.
-                colder = temperature / _LEAP
+                colder, tied = temperature / _LEAP, tied if objective.kind == "concave" else lead * _LINEAR_TIED
                 dual.extrapolate(history[1][0], (temperature - colder) / (history[1][1] - temperature))
             temperature, repeats = colder, 0
     yield Guess(prices, regret, temperature, totals)

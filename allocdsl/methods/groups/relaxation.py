@@ -93,7 +93,9 @@ def relax(market: Market, objective: Objective, run: Run, core: Ints | None = No
     return Relaxed(options, shares, totals, proof[1], max(proof[0], value), proof[2], core)
 
 
-def _opening(market: Market, objective: Objective, run: Run, known: Ints | None) -> tuple[Ints, Floats, Floats, Prices | None]:
+def _opening(
+    market: Market, objective: Objective, run: Run, known: Ints | None
+) -> tuple[Ints, Floats, Floats, Prices | None]:
     """The first core, a rough regret for each option, rough totals, and perhaps rough prices."""
     core: Ints = np.arange(market.option_count)
     guide, centre = np.zeros(market.option_count), (objective.least + objective.most) / 2
@@ -118,8 +120,13 @@ def _solve_concave(market: Market, objective: Objective, run: Run) -> tuple[Ints
     program = CoreProgram(market, np.arange(market.option_count))
     program.add_all_limits()
     totals = program.add_columns(len(objective), lower=-np.inf)
-    program.add_rows((program.linear(objective.totals) - Linear.of(totals)) * (1 / objective.totals.unit), 0.0, 0.0)
-    solution = backends.solve(program.program(concave=(replace(objective.curve, columns=totals),)), run)
+    curve, scale = replace(objective.curve, columns=totals), np.ones(len(objective))
+    if curve.kind != "curve":  # conic solvers need totals near 1, and a change of units only changes the weights
+        scale = objective.most
+        weight = curve.weight * (1.0 if curve.kind == "log" else (scale / scale.min()) ** curve.exponent)
+        curve = replace(curve, weight=weight / weight.max())
+    program.add_rows(program.linear(objective.totals) * (1 / scale) - Linear.of(totals), lower=0.0)
+    solution = backends.solve(program.program(concave=(curve,)), run)
     return None if solution.values is None else program.shares(solution.values)
 
 

@@ -25,13 +25,14 @@ SMALL = 1_000  # rivals; up to here a search goes on to its proof
 DEFAULT_GAP = 1e-6
 
 # A large search stops after the round of this number, counted from 1, once its gap is this small.
-_CLOSE_ENOUGH = ((1, 1e-4), (3, 1e-3), (4, 1e-2))
+_CLOSE_ENOUGH = ((1, 1e-4), (2, 1e-3), (4, 1e-2))
 NODES = (50, 200, 500, 1_000)  # by round
 _LEAST_GAP = 1e-10
 _RESOLUTION = 1e4  # the solver sees a value of about this size
 _TANGENTS = 2e-4 * 1.6 ** np.arange(22)  # as logarithms of their ratio to the fractional total
 WIDEST_RANGE = 1e7  # of the coefficients of a row, for a MILP's bound to count as a proof
 _CUT_ROUNDS = 30
+_HUGE = 1e300
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +67,7 @@ def is_well_scaled(market: Market) -> bool:
 
 def cores(relaxed: Relaxed, window: Callable[[], float], first: int) -> Iterator[tuple[Ints, float]]:
     """Ever larger cores within a window of regret, each with the least regret that it leaves out."""
-    regret = relaxed.regret.copy()
+    regret = np.minimum(relaxed.regret, _HUGE)
     regret[relaxed.options] = -1.0
     size = first
     while True:

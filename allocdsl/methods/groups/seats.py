@@ -109,7 +109,7 @@ def fewest(
     for number, (core, left_out) in enumerate(growing):
         if least > most or run.expired or (number >= _ROUNDS and not patient and best is not None):
             break
-        complete = left_out > window(most)
+        complete = left_out > window(most) or left_out == np.inf
         last = complete and (patient or best is None)
         run.progress(f"saving seats among {len(core) - len(market.start):,} near ties")
         nodes = None if last else NODES[min(number, len(NODES) - 1)]

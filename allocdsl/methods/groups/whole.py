@@ -40,9 +40,13 @@ def solve(problem: Problem, market: Market, run: Run) -> Outcome:
     def offer(choice: Ints, bound: GoalValue) -> None:
         run.offer(Outcome("feasible", allocation_of(problem, market, choice), (*bounds, bound)[: len(problem.goals)]))
 
+    def offer_rounded(level: Level) -> None:
+        if choice is None and (rounded := round_vertex(level.market, level.objective, level.relaxed, run)) is not None:
+            offer(rounded, None)
+
     for goal in problem.goals or (None,):
         try:
-            optimum = optimum_of(problem, held, goal, run, choice)
+            optimum = optimum_of(problem, held, goal, run, choice, early=offer_rounded)
             step = _pursue(optimum, choice, run, offer if exactly_held else lambda choice, _: offer(choice, None))
         except (OutOfTime, Infeasible):
             if choice is None:
@@ -92,7 +96,7 @@ def _finish_exactly(problem: Problem, outcome: Outcome, run: Run) -> Outcome:
 
 def _pursue(optimum: Optimum, start: Ints | None, run: Run, offer: Callable[[Ints, GoalValue], None]) -> _Reached:
     level = optimum.levels[0]
-    market, objective = level.market, level.objective
+    market, objective, breaks_ties = level.market, level.objective, start is not None
     rounded = round_vertex(market, optimum.levels[-1].objective, optimum.vertex, run)
     starts = [choice for choice in (rounded, start) if choice is not None]
     start = max(starts, key=lambda choice: _key(objective, choice), default=None)
@@ -105,7 +109,9 @@ def _pursue(optimum: Optimum, start: Ints | None, run: Run, offer: Callable[[Int
 
     if objective.needs_positive and start is not None and not objective.totals.at(start).all():
         return _positive_first(optimum, start, run, improved)
-    found = search(market, objective, level.relaxed, run, start, improved)
+    # A goal that only breaks ties has little room, and a long search in a large market seldom finds any.
+    rounds = 1 if breaks_ties and not is_patient(market, run) else None
+    found = search(market, objective, level.relaxed, run, start, improved, rounds)
     if found.choice is None and objective.needs_positive and not run.expired:
         return _positive_first(optimum, None, run, improved)
     choice = _choice(found, run)
