@@ -3,12 +3,14 @@
 from itertools import product
 
 import numpy as np
+from hypothesis import settings
 from hypothesis import strategies as st
 
 import allocdsl
 
 TAKEN = "quota each resource takes exactly 1"
 MIN = "maximize min over each agent"
+fewer = settings(max_examples=settings().max_examples // 4)  # for a test that is dear, or one of many alike
 
 
 def table(rows):
@@ -23,8 +25,8 @@ def model(rows, *statements, **options):
     return allocdsl.compile(table(rows) + "\n".join(statements or (TAKEN, MIN)), **options)
 
 
-def solve(rows, *statements, **settings):
-    return model(rows, *statements).solve(**settings)
+def solve(rows, *statements, **options):
+    return model(rows, *statements).solve(**options)
 
 
 def matrix(rows):

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from allocdsl.errors import MethodError
 from allocdsl.methods.goods import flows
 from allocdsl.methods.goods.big_small import Sizes
-from tests.goods.models import ANY_TABLE, fractional_optimum, goal, matrix, optimum, solve, tables
+from tests.goods.models import ANY_TABLE, fewer, fractional_optimum, goal, matrix, optimum, solve, tables
 from tests.goods.test_roundings import division_of, lemma_5
 
 
@@ -49,6 +49,7 @@ def test_big_small_is_within_its_ratio(rows):
     assert value <= optimum(rows) <= bound <= (2 * math.sqrt(len(rows)) + 1) * value
 
 
+@fewer
 @given(big_and_small(agents=(4, 9), small_goods=(4, 20)))
 def test_root_n_gives_its_share_of_every_target_within_reach_and_refutes_only_others(rows):
     division = division_of(rows)

@@ -3,6 +3,7 @@
 import subprocess
 import sys
 from itertools import combinations
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -12,7 +13,7 @@ from hypothesis import strategies as st
 import allocdsl
 from allocdsl.config import Settings
 from allocdsl.errors import MethodError
-from allocdsl.methods.goods.search import exchanges, product, tabu
+from allocdsl.methods.goods.search import exchanges, method, product, tabu
 from allocdsl.methods.goods.search.bundles import Effort, Market
 from allocdsl.run import Run
 from benchmarks import workloads
@@ -23,6 +24,8 @@ from tests.goods.models import (
     TAKEN,
     WHOLE,
     every_totals,
+    fewer,
+    fractional_optimum,
     goal,
     matrix,
     model,
@@ -82,14 +85,16 @@ STATEMENTS = [
 
 
 @pytest.mark.parametrize("statements", STATEMENTS)
-@given(tables(st.none() | WHOLE | WHOLE, agents=(2, 3), goods=(1, 4)), st.booleans())
+@fewer
+@given(tables(st.none() | WHOLE | WHOLE, agents=(2, 3), goods=(1, 4)), st.booleans(), st.sampled_from([0, 10**5]))
 @pytest.mark.filterwarnings("error")
-def test_the_default_is_exact_on_every_kind_of_small_model(statements, rows, taken):
+def test_the_default_is_exact_on_every_kind_of_small_model(statements, rows, taken, tiny):
     rows[0][0] = 4
     sizes = "agents {\nname, size\n" + "".join(f"a{agent}, {agent + 1}\n" for agent in range(len(rows))) + "}"
     quota = TAKEN if taken and "at most 0" not in statements else "quota each resource takes at most 1"
     compiled = model(rows, sizes, quota, statements)
-    result, best = compiled.solve(), enumeration.best(compiled.problem)
+    with patch.object(method, "_TINY", tiny):
+        result, best = compiled.solve(), enumeration.best(compiled.problem)
     assert result.status == ("infeasible" if best is None else "optimal")
     assert best is None or enumeration.is_best(compiled.problem, result.allocation, best)
 
@@ -99,6 +104,13 @@ def test_a_nash_optimum_is_reported_as_ef1(rows):
     report = solve(rows, TAKEN, NASH, method="maxmin-search").to_dict()
     assert (report["status"], "EF1" in report["guarantee"]) == ("optimal", True)
     assert [check["holds"] for check in report["checks"] if check["rule"] == "EF1"] == [True]
+
+
+def test_who_goes_without_under_a_weighted_nash_goal_is_decided_in_the_models_units():
+    sizes = "agents {\nname, size\na0, 1\na1, 3\n}"
+    assert solve([[0.4], [0.5]], sizes, TAKEN, f"{NASH} weighted by agent.size", method="maxmin-search").assignment[
+        "a0"
+    ]
 
 
 def test_ef1_is_not_claimed_under_a_cap():
@@ -169,6 +181,28 @@ def test_cut_short_it_still_has_an_audited_answer_with_no_exchange_left(statemen
     assert result.status == "feasible"
     assert any("time limit" in note for note in result.to_dict()["notes"])
     assert helpful_exchange(values, owners(result, 120)) is None
+
+
+def test_with_ten_digits_an_optimum_is_claimed_only_if_it_is_one():
+    rows = (10**9 + np.array([[2, 7, 3, 6, 1], [2, 0, 5, 0, 1], [8, 1, 3, 4, 4]])).tolist()
+    assert goal(solve(rows)) == (10**9 + 8, 10**9 + 8)
+    with patch.object(method, "_TINY", 0):
+        result = solve(rows)
+    assert result.status == "feasible"
+    assert goal(result)[1] >= 10**9 + 8
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_proof_by_bundles_agrees_with_an_integer_program(seed):
+    rows = workloads.goods(5, 14, seed).utility.tolist()
+    assert goal(solve(rows)) == (round(fractional_optimum(rows, whole=True)),) * 2
+
+
+def test_a_stored_result_is_verified_with_its_certificate(tmp_path):
+    compiled = model([[4, 4, 1, 0], [4, 0, 1, 1]])
+    compiled.solve(method="allocate").write(tmp_path / "result.json")
+    checks = compiled.verify(tmp_path / "result.json").checks
+    assert [check.holds for check in checks if "Theorem 3" in check.rule] == [True]
 
 
 def test_it_stops_at_the_gap():

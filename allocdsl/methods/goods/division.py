@@ -160,6 +160,12 @@ def allocation_of(problem: Problem, owner: Ints) -> Allocation:
     return Allocation.of(problem.pair_count, np.concatenate(assigned))
 
 
+def owners_of(problem: Problem, allocation: Allocation) -> Ints:
+    owner = np.full(len(problem.resources), NOBODY)
+    owner[problem.pair_resource[allocation.assigned]] = problem.pair_agent[allocation.assigned]
+    return owner
+
+
 def goal_misfit(problem: Problem) -> str | None:
     """Why the first goal does not compare one sum for each agent, over goods that have one owner each."""
     goal = problem.goals[0] if problem.goals else None

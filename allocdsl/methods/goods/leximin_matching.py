@@ -13,7 +13,15 @@ import numpy as np
 from allocdsl.ir import Allocation, Floats, Ints, Outcome, Problem, as_whole
 from allocdsl.methods.goods import flows, lexical
 from allocdsl.methods.goods.claims import conclude
-from allocdsl.methods.goods.division import Division, first_goal, goal_misfit, misfit, pair_values, usable_pairs
+from allocdsl.methods.goods.division import (
+    Division,
+    first_goal,
+    goal_misfit,
+    misfit,
+    owners_of,
+    pair_values,
+    usable_pairs,
+)
 from allocdsl.methods.goods.submodular_matching import singles_bound
 from allocdsl.run import Run
 
@@ -62,8 +70,7 @@ def run(problem: Problem, run: Run) -> Outcome:
     if one_each:
         return Outcome("feasible", allocation)
     division = Division.of(problem)
-    owner = division.owners(np.zeros(0, dtype=np.intp))
-    owner[problem.pair_resource[pairs]] = problem.pair_agent[pairs]
+    owner = owners_of(problem, allocation)
     guarantee = (
         f"Leximin among matchings {_THEOREM}, with the other goods handed out afterwards. The best minimum is at most "
         f"{max(division.goods - division.agents + 1, 1)} times this one (Lemma 10)."

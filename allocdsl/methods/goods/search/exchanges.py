@@ -28,12 +28,13 @@ class Fairness:
 
     noise: float  # the part of a total below which a difference is rounding error
     exponent: Floats | None = None
+    step: float = 1.0  # in the model's units, which decide between sets of positive agents of unequal exponents
 
     def logs(self, agent: Ints, total: Floats) -> Floats:
         """Each agent's term in the Nash product, as a logarithm. Having nothing is worse than any other loss."""
         assert self.exponent is not None
         scaled = (self.exponent / self.exponent.max())[agent]
-        return np.where(total > 0, scaled * np.log(np.maximum(total, 1e-300)), -1e4)
+        return np.where(total > 0, scaled * np.log(np.maximum(total * self.step, 1e-300)), -1e4)
 
     def judge(self, one: Ints, two: Ints, one_had: Floats, two_had: Floats, one_has: Floats, two_has: Floats) -> Floats:
         if self.exponent is not None:
@@ -193,7 +194,16 @@ def regroup(
     return owner
 
 
-def _best_sharing(division: Division, owner: Ints, agents: Ints, goods: Ints, sums: Floats, fairness: Fairness) -> None:
+def try_all(division: Division, owner: Ints, fairness: Fairness, dropped: int) -> Ints:
+    """The best of all divisions, of which there must be few."""
+    owner, agents, goods = owner.copy(), np.arange(division.agents), np.arange(division.goods)
+    _best_sharing(division, owner, agents, goods, division.sums(owner), fairness, dropped)
+    return owner
+
+
+def _best_sharing(
+    division: Division, owner: Ints, agents: Ints, goods: Ints, sums: Floats, fairness: Fairness, dropped: int = 0
+) -> None:
     """Sharing number k passes each good as many places round the agents as its digit in k; 0 changes nothing."""
     count, value = len(agents), division.matrix[np.ix_(agents, goods)]
     place = (owner[goods] == agents[:, None]).argmax(axis=0)
@@ -204,5 +214,6 @@ def _best_sharing(division: Division, owner: Ints, agents: Ints, goods: Ints, su
         change[receiver[good], np.arange(count)] = value[receiver[good], good]
         change[place[good]] -= value[place[good], good]
         totals = (totals[:, None, :] + change[:, :, None]).reshape(count, -1)
-    best = fairness.best(agents, np.minimum(totals, division.cap[agents, None]))
+    totals = np.minimum(totals, division.cap[agents, None])
+    best = fairness.best(agents, np.sort(totals, axis=0)[dropped:] if dropped else totals)
     owner[goods] = agents[(place + best // count ** np.arange(len(goods))) % count]

@@ -18,8 +18,8 @@ from allocdsl.errors import BackendError
 from allocdsl.ir import GoalValue, Outcome, Problem
 from allocdsl.methods.base import Declined
 from allocdsl.methods.goods import flows
-from allocdsl.methods.goods.claims import certificate, poor_section, promised
-from allocdsl.methods.goods.division import NOBODY, Division, agent_weights, allocation_of, first_goal, misfit
+from allocdsl.methods.goods.claims import certificate, meets, poor_section, promised
+from allocdsl.methods.goods.division import Division, agent_weights, allocation_of, first_goal, misfit, owners_of
 from allocdsl.methods.goods.relaxation import OutOfTime
 from allocdsl.methods.goods.search import exchanges, minimum, product
 from allocdsl.methods.goods.search.incumbent import Incumbent
@@ -28,6 +28,8 @@ from allocdsl.run import Run
 _MOST_CELLS = 25_000_000
 _FEW_PAIRS = 200  # a first search is then over before the flow library would have loaded
 _RESTARTS = 60  # in a row without gain, for the Nash product
+_TINY = 300_000  # divisions times agents: trying all is then quicker than a solver
+_SOLVER_STEPS = 1e8  # a solver cannot tell a larger whole number from the next
 _EFFORTS = (1, 4)
 _CUT_SHORT = "cut short by the time limit: another run may give another answer"
 
@@ -71,6 +73,7 @@ class _Search:
         self.guarantee, self.guarantees = "", list[str]()
         self.mean_bound: float | None = None  # for nash
         self.exact: Outcome | None = None
+        self.tried_all = False
         self.best = Incumbent(self.division, run, self.goal.dropped, self.exponent)
         self.best.consider(minimum.take_turns(self.division))
         self.best.on_change = lambda: self._offer(outer)
@@ -83,7 +86,14 @@ class _Search:
             self._raise_all_but_poor()
         else:
             self._raise_minimum()
-        if not (self._settled() or self.run.expired):
+        if self._settled() or self.run.expired:
+            return
+        division, best = self.division, self.best
+        # Adding and taking away is exact only for whole numbers.
+        if len(self.problem.goals) == 1 and division.whole and division.agents ** min(division.goods + 1, 64) <= _TINY:
+            best.consider(exchanges.try_all(division, best.owner, best.fairness, best.dropped))
+            self.tried_all = True
+        else:
             self._hand_over()
 
     def _raise_minimum(self) -> None:
@@ -157,17 +167,29 @@ class _Search:
             self.exact = replace(start, notes=(f"the search ended early: {error.message}",))
         if self.exact.allocation is None or len(problem.goals) > 1:
             return
-        owner, pairs = np.full(self.division.goods, NOBODY), self.exact.allocation.assigned
-        owner[problem.pair_resource[pairs]] = problem.pair_agent[pairs]
-        best.consider(owner)
+        if self._too_fine_for_a_solver():
+            notes = (
+                "not proven: the values have too many digits for a solver to tell totals apart; --gap 1e-6 asks less",
+            )
+            self.exact = replace(self.exact, status="feasible", bounds=(), notes=notes)
+        assert self.exact.allocation is not None
+        best.consider(owners_of(problem, self.exact.allocation))
         if self.exponent is not None:
             # A solver's optimum is only so to a tolerance, and EF1 follows from there being no better move at all.
             best.consider(exchanges.descend(self.division, best.owner, best.fairness, self.run, swaps=False))
 
+    def _too_fine_for_a_solver(self) -> bool:
+        """Whether an exact optimum is asked for, among totals that differ by less than a solver's tolerance."""
+        division = self.division
+        large = min(self.best.bound, division.value.max(initial=0)) > _SOLVER_STEPS
+        return self.exponent is None and large and not meets(division, 1.0, 1 + 1e-7, self.run)
+
     def _settled(self) -> bool:
-        """Whether the model's only goal has met our own bound."""
+        """Whether the model's only goal is proven without the exact method."""
         if len(self.problem.goals) > 1:
             return False
+        if self.tried_all:
+            return True
         if self.exponent is None:
             return self.best.closed and (self.goal.combine == "min" or self.division.agents == 1)
         if self.mean_bound is None:
@@ -187,8 +209,7 @@ class _Search:
         claims: dict[str, Any] = {"guarantees": self.guarantees}
         proofs = best.proofs if self.exponent is None else []
         if exact is not None and exact.allocation is not None and len(problem.goals) > 1:
-            owner, pairs = np.full(division.goods, NOBODY), exact.allocation.assigned
-            owner[problem.pair_resource[pairs]] = problem.pair_agent[pairs]
+            owner = owners_of(problem, exact.allocation)
             sections = poor_section(problem, division, division.totals(owner))
             stated = certificate(problem, division, proofs, **claims)
             return replace(exact, guarantee=self.guarantee, certificate=stated, sections=sections)
@@ -217,6 +238,8 @@ class _Search:
 
     def _bounds(self) -> tuple[GoalValue, ...]:
         """Ours or the exact method's, whichever is tighter."""
+        if self.tried_all:
+            return ()
         exact, real = self.exact, self.division.real
         theirs = exact.bounds[0] if exact is not None and exact.bounds else None
         if exact is not None and exact.status == "optimal" and (theirs is None or self.goal.combine == "leximin"):
