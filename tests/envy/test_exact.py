@@ -152,3 +152,8 @@ def test_exchanges_alone_make_the_search_complete(case, goal):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(pareto, "_FEW_AGENTS", 0)
         assert_best(case, ["pareto_optimal"], goal, method="exact")
+
+
+def test_envy_rows_can_be_exported():
+    case = Case([[3, 1], [3, 2]])
+    assert case.model("ef1").export("lp").count("<=") > case.model().export("lp").count("<=")

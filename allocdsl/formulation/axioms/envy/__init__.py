@@ -1,4 +1,4 @@
-"""The envy axioms and Pareto optimality as rows. Each comes with a lazy rule that judges candidates exactly."""
+"""The envy axioms and Pareto optimality as rows. A lazy rule judges exactly what the rows leave open."""
 
 from __future__ import annotations
 
@@ -47,4 +47,4 @@ def add(model: Formulation, axiom: Axiom) -> LazyRule | None:
         model.describers.append(lambda allocation: reallocation_section(problem, allocation, near.of(allocation)))
         return near
     rule = EnvyRule(model, axiom.name)
-    return None if model.relaxed else rule
+    return None if model.relaxed or rule.needs_no_check else rule

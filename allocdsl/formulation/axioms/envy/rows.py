@@ -13,6 +13,7 @@ from allocdsl.ir import Allocation, Floats, Ints, Problem
 _ENTRIES_AT_ONCE = 150_000  # a model that needs more gets only the rows that some candidate breaks
 _SINGLE_SEAT_ENTRIES = 10_000_000
 _RIVALS_A_ROUND = 3
+_SMALL_TOTAL = 10_000
 
 
 class EnvyRule:
@@ -24,10 +25,17 @@ class EnvyRule:
         self.complete = model.relaxed or agents * model.problem.pair_count <= _ENTRIES_AT_ONCE
         if not model.relaxed and name == "envy_free" and _few_choices_of_one(model.problem):
             _add_single_seat_rows(model, self.values)
-            self.complete = False
+            self.complete = bool(np.all(self.values.value >= 0))
         elif self.complete:
             agent, rival = np.nonzero(~np.eye(agents, dtype=bool))
             add_envy_rows(model, self.values, name, agent, rival)
+
+    @property
+    def needs_no_check(self) -> bool:
+        """Whether the rows say it all, in numbers so small that no tolerance adds up to a unit of envy."""
+        values = self.values
+        stakes = values.problem.agent_pairs.sums(np.abs(values.value))
+        return self.complete and values.sharp and stakes.max(initial=0.0) <= _SMALL_TOTAL
 
     def __call__(self, model: Formulation, allocation: Allocation, solve: Solve) -> bool:
         bundles, couples = self.values.bundles(allocation), []
