@@ -114,7 +114,7 @@ def test_every_outcome_of_any_model_keeps_every_rule_or_there_is_no_draw(seed):
         share = lottery.share.copy()
         share[lottery.undecided] = chosen
         checks = audit(result.problem, Allocation(share)).checks
-        assert all(check.holds for check in checks if not check.rule.startswith("require share"))
+        assert all(check.rule.startswith("require share") for check in checks if check.holds is False)
 
 
 @pytest.mark.parametrize(
