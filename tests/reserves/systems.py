@@ -8,6 +8,7 @@ from itertools import permutations, product
 import numpy as np
 from hypothesis import strategies as st
 
+from allocdsl import solving
 from allocdsl.config import Settings
 from allocdsl.errors import Place
 from allocdsl.ir import (
@@ -25,6 +26,7 @@ from allocdsl.ir import (
 )
 from allocdsl.planner import find_method
 from allocdsl.run import Run
+from tests.enumeration import best
 
 
 def rule(text):
@@ -73,6 +75,18 @@ def solve(problem, method="reserve-flow", **settings):
     method = find_method(method)
     assert method.fits(problem, named=True) is None
     return method.run(problem, Run(Settings(**settings)))
+
+
+def assert_best(problem, **settings):
+    """Both the planner's choice and the exact method agree with enumeration."""
+    optimum = best(problem)
+    planned = solving.solve(problem, Run(Settings(**settings)))
+    outcomes = [planned.outcome]
+    if planned.method.name != "exact":
+        outcomes.append(solving.solve(problem, Run(Settings(method="exact", **settings))).outcome)
+    for outcome in outcomes:
+        assert outcome.status == ("infeasible" if optimum is None else "optimal")
+        assert optimum is None or optimum.includes(outcome.allocation)
 
 
 def shares(problem, allocation):

@@ -9,9 +9,11 @@ from hypothesis import strategies as st
 
 import allocdsl
 from allocdsl import cli
+from allocdsl.config import Settings
 from allocdsl.errors import MethodError
-from tests.enumeration import best, is_best
-from tests.reserves.systems import systems
+from allocdsl.methods.reserves import mixed
+from allocdsl.run import Run
+from tests.reserves.systems import assert_best, systems
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "reserves" / "reserves.alloc"
 UNIT = "quota each agent gets at most 1\nquota each resource takes at most 1\nrequire satisfactory\n"
@@ -67,10 +69,7 @@ def test_other_quotas_and_goals_choose_among_the_satisfactory_allocations(system
     text = "agents from people\nresources from units\npriorities from lists\ngroup early = agents a, b\n"
     text += UNIT.replace("takes at most 1", "takes at most resource.units") + "\n".join(lines)
     model = allocdsl.compile(text, data=data)
-    optimum = best(model.problem)
-    for result in (model.solve(), model.solve(method="exact")):
-        assert result.status == ("infeasible" if optimum is None else "optimal")
-        assert optimum is None or is_best(model.problem, result.allocation, optimum)
+    assert_best(model.problem)
 
 
 @pytest.mark.parametrize(
@@ -164,3 +163,11 @@ def test_a_baseline_that_wastes_a_unit_exits_with_1_and_its_witness(capsys):
     (failed,) = [check for check in result["checks"] if not check["holds"]]
     assert (result["status"], failed["witness"]["efficiency"]["unused"]) == ("violated", "elderly")
     assert {"agent": "eli"} in result["unanimous"]
+
+
+def test_a_goal_that_would_gain_from_a_trading_cycle_does_not_get_it():
+    text = "priorities {\n alpha: a > b\n beta: b > a\n}\n" + UNIT
+    outcome = mixed.solve(allocdsl.compile(text + "maximize sum(priority)").problem, Run(Settings()))
+    assert (outcome.status, outcome.bounds) == ("optimal", (2,))
+    forced = allocdsl.compile(text + "quota a gets exactly 1 from beta").problem
+    assert mixed.solve(forced, Run(Settings())).status == "infeasible"

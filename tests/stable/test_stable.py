@@ -9,7 +9,7 @@ import allocdsl
 from allocdsl.audit.stable import blocking_pairs
 from allocdsl.errors import MethodError
 from allocdsl.methods.stable import proposals
-from tests.enumeration import best, is_best
+from tests.reserves.systems import assert_best
 from tests.stable.markets import markets
 
 sides = st.sampled_from(["agents", "resources"])
@@ -80,9 +80,7 @@ GROUPS = "group odd = agents where kind == 1\ngroup early = resources p0, p1\n"
 def test_method_rows_and_audit_agree_under_side_quotas(data, quotas, side):
     goal = data.draw(st.sampled_from(["", "\nmaximize sum(rank)", "\nminimize sum(rank)"]))
     model = data.draw(markets(data.draw(st.booleans()), extra=GROUPS + "\n".join(quotas) + goal)).model
-    result, optimum = model.solve(proposing=side), best(model.problem)
-    assert result.status == ("infeasible" if optimum is None else "optimal")
-    assert optimum is None or is_best(model.problem, result.allocation, optimum)
+    assert_best(model.problem, proposing=side)
 
 
 @pytest.mark.parametrize("side", ["agents", "resources"])
