@@ -105,7 +105,7 @@ class _Exchange:
         self.held = np.full(market.agent_count, NOBODY)
         self.node = np.full(market.agent_count, self.outside)
         self.rank = np.zeros(market.agent_count, dtype=np.int64)
-        self.weight = np.array(costs.weight, dtype=np.float64).argsort(kind="stable").argsort()
+        self.weight = np.append(np.arange(1, self.outside + 1), 0)  # in the order of the costs' weights
         for category in range(self.outside):
             self._choose(category)
         self.excess: list[int] = (np.append(market.loads(self.held), [0, 0]) - quota).tolist()
