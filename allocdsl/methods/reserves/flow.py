@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from allocdsl.ir import Allocation, Ints, Outcome, Problem, Section
+from allocdsl.ir import Ints, Outcome, Problem, Section
 from allocdsl.methods.base import Declined
 from allocdsl.methods.reserves import rules
 from allocdsl.methods.reserves.exchange import cheapest
@@ -105,12 +105,3 @@ def _transfers(problem: Problem, market: Market, held: Ints) -> Section:
             rows.append((names[donor], names[recipient], units))
     text = "Unused units that moved to a category with eligible agents waiting." if rows else "No unit had to move."
     return Section("transfers", "Transfers", ("from", "to", "units"), rows, text)
-
-
-def start(problem: Problem, run: Run) -> Allocation | None:
-    """An allocation that is satisfactory for the capacities; it may break other rules."""
-    market = read(problem).shortlisted()
-    try:
-        return market.allocation(problem, least_rank_sum(market, run))
-    except OutOfTime:
-        return None

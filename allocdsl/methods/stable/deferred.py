@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from allocdsl.config import Settings
 from allocdsl.formulation.axioms.limits import read_limits
 from allocdsl.ir import Allocation, Ints, Outcome, Problem
 from allocdsl.methods.base import Declined
@@ -58,8 +57,3 @@ def match(problem: Problem, proposing: str, run: Run) -> Allocation | None:
 def _ascending(keys: Ints) -> Ints:
     short = keys.min(initial=0) >= 0 and keys.max(initial=0) < 1 << 16  # numpy sorts 16-bit keys by radix
     return np.argsort(keys.astype(np.uint16) if short else keys, kind="stable")
-
-
-def start(problem: Problem) -> Allocation | None:
-    """A stable matching within the upper limits, if they nest; it may break other rules."""
-    return None if fits(problem) else match(problem, "agents", Run(Settings()))
