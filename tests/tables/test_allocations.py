@@ -63,6 +63,7 @@ def test_names_that_left_the_model_are_counted_unless_strict(tmp_path):
         ("agent,resource\nann,x\nann,x\n", "listed again"),
         ("agent,resource,share\nann,x,2\n", "2 cannot be a share"),
         ("agent,resource,share\nann,x,half\n", "not a number"),
+        ("agent,resource,share\nann,x,0.5\nann,y,\n", "is blank"),
         ("agent\nann\n", "should have the columns agent, resource"),
     ],
 )

@@ -115,7 +115,9 @@ def _shares(listing: Listing, rows: Ints, notes: list[Diagnostic]) -> Floats:
     if not listing.values:
         return np.ones(len(rows))
     cells = Lined(listing.values[0], rows, lambda at: quoted(listing.second.column.text(int(rows[at]))), notes)
-    shares = np.where(cells.blanks(), 1.0, cells.read("number"))
+    shares = cells.read("number")
+    if not np.any((shares > 0) & (shares < 1)):  # among fractions, a blank could be anything
+        shares = np.where(cells.blanks(), 1.0, shares)
     if len(bad := np.flatnonzero(np.isnan(shares))):
         raise cells.fault(bad, "number")
     if len(bad := np.flatnonzero((shares < 0) | (shares > 1 + 1e-9))):

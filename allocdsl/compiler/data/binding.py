@@ -34,6 +34,7 @@ def bind(
     """The sides and pairs that the `agents`, `resources` and pair-table statements give. Others are passed over."""
     faults = Faults()
     tables: dict[SideName, list[MemberTable]] = {noun: [] for noun in _NOUNS}
+    declaring: dict[SideName, MemberTable] = {}
     declared: dict[SideName, Field] = {}
     for noun in _NOUNS:
         own = [each for each in statements if isinstance(each, tree.Members) and each.side == noun]
@@ -44,7 +45,8 @@ def bind(
             if lists := [each for each in own if each.source is None]:
                 declared[noun] = listed_members(lists)
             elif tables[noun]:
-                declared[noun] = tables[noun][0].names
+                declaring[noun] = tables[noun][0]
+                declared[noun] = declaring[noun].names
     keys = {noun: fold_column(field.title) for noun, field in declared.items()}
     sources: list[PairSource] = []
     for statement in (each for each in statements if isinstance(each, tree.PairTable)):
@@ -61,7 +63,7 @@ def bind(
     for noun, roster in sides.items():
         for members in tables[noun]:
             with faults.gathered():
-                join(roster, members, members.names.column is declared[noun].column and members is tables[noun][0])
+                join(roster, members, declaring=members is declaring.get(noun))
     for each in sources:
         with faults.gathered():
             resolve(each, sides, notes)

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from allocdsl.errors import AllocError, Diagnostic, Place
 from allocdsl.ir import Bools, Floats, Ints, Rule, Side
-
-Kind = Literal["number", "date", "truth", "text"]
+from allocdsl.tables.column import Kind as Kind
 
 
 class Attribute(Protocol):

@@ -96,7 +96,7 @@ def check_header(table: Table, columns: Sequence[int]) -> None:
         cells = [text for row in range(min(len(table), 20)) if (text := table.columns[column].text(row))]
         if all(map(is_number, cells)) and (cells or not len(table)):
             numeric.append(is_number(table.titles[column]))
-    if (all(numeric) if len(table) else any(numeric)) and numeric:
+    if any(numeric) and (all(numeric) or not len(table)):
         raise _no_header(table)
 
 

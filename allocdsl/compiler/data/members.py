@@ -138,7 +138,8 @@ def lined_columns(
             columns[name] = Lined(table.pick(found[0]), rows, describe, notes, options)
         elif found:
             columns[name] = Ambiguous(table.titles[found[0]], table.origin, table.repeated(found))
-    for column in chosen:
-        if not any(table.titles) and (name := f"column_{column + 1}"):
+    if not any(table.titles):
+        for column in chosen:
+            name = f"column_{column + 1}"
             columns[name] = Lined(replace(table.pick(column), title=name), rows, describe, notes, options)
     return columns

@@ -173,16 +173,11 @@ def _best_choices(keys: Ints, picks: Field, notes: list[Diagnostic]) -> tuple[In
 
 def _blank(listing: Listing) -> Bools:
     """The entries that have values to give, and give none."""
-    if len(listing.values) == 1:
-        only = listing.values[0]
-        if len(only) and is_number(only.column.text(0)):
-            only.column.read("number", only.style)  # finds the blanks too, without listing the distinct texts
-        return only.column.blanks
-    blank = np.ones(len(listing.first) if listing.values else 0, dtype=bool)
+    blank = np.ones(len(listing.values[0]) if listing.values else 0, dtype=bool)
     for each in listing.values:
         if blank.any():
             if is_number(each.column.text(0)):
-                each.column.read("number", each.style)
+                each.column.read("number", each.style)  # finds the blanks too, without listing the distinct texts
             blank &= each.column.blanks
     return blank
 

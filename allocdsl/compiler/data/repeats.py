@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from allocdsl.compiler.data.attribute import Lined
+from allocdsl.compiler.data.bound import Kind
 from allocdsl.compiler.data.faults import add_note, each_fault
 from allocdsl.errors import Diagnostic, ModelError
 from allocdsl.ir import Floats, Ints
@@ -68,8 +69,8 @@ def one_each(
 
 
 def _times(clock: Lined) -> Floats:
-    kind = "number" if clock.kind() == "number" else "date"
-    values = clock.read("number") if kind == "number" else clock.read("date")
+    kind: Kind = "number" if clock.kind() == "number" else "date"
+    values = clock.read(kind)
     if len(bad := np.flatnonzero(np.isnan(values))):
-        raise clock.fault(bad, "number" if kind == "number" else "date")
+        raise clock.fault(bad, kind)
     return values
