@@ -83,7 +83,8 @@ def test_slack_needs_its_theorem_and_has_a_limit():
 
 def test_a_stored_result_verifies_under_another_seed():
     model = large(
-        "quota mix: each resource takes at most 1 from few\ngroup few = agents s0, s1, s2, s3\nmaximize nash over GROUPS",
+        "quota mix: each resource takes at most 1 from few\n"
+        "group few = agents s0, s1, s2, s3\nmaximize nash over GROUPS",
         SIZE,
     )
     result = model.solve()

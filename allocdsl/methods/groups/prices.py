@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from allocdsl.ir import Floats, Ints
+from allocdsl.ir import Floats, Ints, Ragged
 from allocdsl.methods.groups.market import Infeasible, Market, Prices, sum_by
 from allocdsl.methods.groups.objective import Objective
 from allocdsl.methods.groups.smoothing import Demand, Smoothed, owner_matrix
@@ -31,6 +31,7 @@ _PLATEAU = 0.01  # of the rivals: a smaller change over three rounds shows that 
 _LEAP = 20.0
 _WINDOW = 9.0  # temperatures; an option further behind its agent's best is set aside for the round
 _CORE_WINDOW = 6.0
+_WAYS = 2
 _RADIUS = 4.0  # temperatures that a price may move in a step
 _BARRIER = 0.1  # temperatures
 _WIDENING = 0.01  # of each bound, in seats, so that prices stay finite when every seat is needed
@@ -38,6 +39,8 @@ _SAMPLED_ROUNDS = 2  # the hottest rounds would look at every option, so they lo
 _SAMPLE = 120  # options per price
 _LONGEST_STRIDE = 20
 _MANY_RIVALS = 200_000
+_SMALL_SYSTEM = 800
+_BALANCED = 0.5  # temperatures per price: a step that gains less is the last of its round
 _STEPS = 8
 _ROUNDS = 50
 _REPEATS = 4  # of a round that ends unbalanced
@@ -52,9 +55,20 @@ class Guess:
     temperature: float
     totals: Floats  # of the objective
 
-    def core(self) -> Ints:
-        """Each agent's best option and its close rivals."""
-        return np.flatnonzero(self.regret <= _CORE_WINDOW * self.temperature)
+    def core(self, market: Market) -> Ints:
+        """Each agent's best option and its close rivals, and the cheapest ways into and out of each resource.
+
+        Without the last, the LP could put almost any price on a resource that no close call touches.
+        """
+        near = self.regret <= _CORE_WINDOW * self.temperature
+        rivals = np.flatnonzero((self.regret > 0) & (self.regret <= 30 * _CORE_WINDOW * self.temperature))
+        rivals = rivals[np.argsort(self.regret[rivals], kind="stable")]
+        best, held = np.flatnonzero(self.regret == 0), np.zeros(len(market.start), dtype=np.intp)
+        held[market.agent[best]] = market.resource[best]
+        for resource in (market.resource[rivals], held[market.agent[rivals]]):
+            ways = Ragged.group(resource, len(market.loads.upper) + 1, rivals)
+            near[ways.index[np.arange(len(rivals)) - ways.start[ways.row] < _WAYS]] = True
+        return np.flatnonzero(near)
 
 
 def price_count(market: Market) -> int:
@@ -217,18 +231,17 @@ class _Dual:
                 if trial_value + self._own_terms(trial, temperature)[0] <= value + own:
                     self.point, value, shares = trial, trial_value, trial_shares
                     break
-            balanced = gain < 0.1 * temperature * len(step)
+            balanced = gain < _BALANCED * view.copies * temperature * len(step)
             if balanced or self.point is not trial:
                 break
         return view.totals(shares)[self.row[goal]], balanced
 
     def _step(self, by_row: Any, gradient: Floats, falling: Floats, spread: Floats, temperature: float) -> Floats:
-        from scipy.linalg import LinAlgError, cho_factor, cho_solve
-
         point, goal = self.point, slice(self.bound_count, None)
         hessian = by_row if np.array_equal(self.row, np.arange(self.row_count)) else by_row[np.ix_(self.row, self.row)]
-        hessian *= self.sign
-        hessian *= self.sign[:, None]
+        above = np.count_nonzero(self.sign < 0)
+        hessian[:above, above:] *= -1
+        hessian[above:, :above] *= -1
         # As in a primal-dual method, a row with room to spare sends its price straight to where the barrier holds it.
         curvature = (_BARRIER * temperature / point + np.maximum(gradient, 0.0)) / point
         if self.objective.kind == "concave":
@@ -240,11 +253,23 @@ class _Dual:
         diagonal = np.diag_indices_from(hessian)
         hessian[diagonal] = hessian[diagonal] * (1 + 1e-13) + np.maximum(curvature, np.abs(gradient) / radius)
         try:
-            factor = cho_factor(hessian.T, lower=True, overwrite_a=True, check_finite=False)
-        except LinAlgError:
+            step, together = _solve(hessian, np.column_stack([-gradient, np.arange(len(point)) >= self.bound_count])).T
+        except np.linalg.LinAlgError:
             return np.full(len(point), np.nan)
-        step = cho_solve(factor, -gradient, check_finite=False)
         if self.objective.kind != "concave":
-            together = cho_solve(factor, (np.arange(len(point)) >= self.bound_count) * 1.0, check_finite=False)
-            step -= together * (step[goal].sum() / together[goal].sum())
+            step = step - together * (step[goal].sum() / together[goal].sum())
         return step
+
+
+def _solve(definite: Floats, right: Floats) -> Floats:
+    """Cholesky takes half the time of LU, but only in a large system does that pay for importing it."""
+    if len(definite) <= _SMALL_SYSTEM:
+        scale = 1 / np.sqrt(definite.diagonal())[:, None]
+        definite *= scale
+        definite *= scale.T
+        return scale * np.linalg.solve(definite.T, scale * right)
+    from scipy.linalg import cho_factor, cho_solve
+
+    return cho_solve(
+        cho_factor(definite.T, lower=True, overwrite_a=True, check_finite=False), right, check_finite=False
+    )

@@ -109,7 +109,7 @@ def _opening(
         if price_method.price_count(priced) <= price_method.MOST_PRICES:
             run.progress("finding prices")
             guess = price_method.guess(priced, objective, run)
-            core, guide, centre = guess.core(), guess.regret, guess.totals
+            core, guide, centre = guess.core(priced), guess.regret, guess.totals
             rough = guess.prices if priced is market else None
     return core if known is None else np.union1d(core, known), guide, centre, rough
 

@@ -146,7 +146,7 @@ class Smoothed:
                 owner, values = owner[kept], values[kept]
                 mean = csr_array((values * shares, owner, start), shape=(len(self.start), matrix.shape[0]))
                 parts.append((owner, values, matrix, mean))
-        hessian = np.empty((self.edges[-1], self.edges[-1]))
+        hessian, scale = np.empty((self.edges[-1], self.edges[-1])), self.copies / self.temperature
         for one, other in combinations_with_replacement(range(len(parts)), 2):
             owner, values, matrix, mean = parts[one]
             other_owner, other_values, other_matrix, other_mean = parts[other]
@@ -154,11 +154,17 @@ class Smoothed:
             if owner is other_owner:
                 products = sum_by(owner, products, shape[0])
                 owner = other_owner = np.arange(shape[0])
+            if other == 0:  # the loads alone, whose owners are their rows and then going without
+                block = (mean.T @ mean).toarray().T[:-1, :-1]
+                block *= -scale
+                block[np.diag_indices_from(block)] += scale * products[:-1]
+                hessian[: len(block), : len(block)] = block
+                continue
             inner = coo_array((products, (owner, other_owner)), shape=shape, dtype=np.float64)
             if mean is not None and other_mean is not None:
                 inner = inner - mean.T @ other_mean
             block = matrix.T @ (inner @ other_matrix)
-            block = (block.toarray() if issparse(block) else block) * (self.copies / self.temperature)
+            block = (block.toarray() if issparse(block) else block) * scale
             rows, columns = slice(*self.edges[one : one + 2]), slice(*self.edges[other : other + 2])
             hessian[columns, rows], hessian[rows, columns] = block.T, block
         return hessian
