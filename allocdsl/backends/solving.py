@@ -36,6 +36,7 @@ def solve(
     start: Floats | None = None,
     warm: Solution | None = None,
     improved: Callable[[Floats], None] | None = None,
+    enough: Callable[[], bool] | None = None,
     nodes: int | None = None,
     algorithm: Literal["simplex", "primal", "interior"] | None = None,
     duals: bool = False,
@@ -45,7 +46,8 @@ def solve(
     """Solve with the run's back end, in at most `seconds` of the time that the run has left.
 
     Say `duals` or `vertex` if you rely on them. `warm` is the solution of an earlier LP, from which this one differs
-    in costs, bounds, or rows and columns added at the end. For the other hints, see Request.
+    in costs, bounds, or rows and columns added at the end. `enough` ends the time early once it says so.
+    For the other hints, see Request.
     Raises BackendError if the solver does not fit the program, or fails twice.
     """
     backend = find(run.settings.backend)
@@ -71,12 +73,15 @@ def solve(
     if backend.name not in run.backends_used:
         run.backends_used.append(backend.name)
 
+    def stopped() -> bool:
+        return run.interrupted.is_set() or (enough is not None and enough())
+
     def pass_on(values: Floats) -> None:
         if improved is not None and program.violation(values) <= _TOLERANCE:
             improved(in_full(_rounded(program, values)))
 
     request = Request(
-        *(seconds, run.interrupted.is_set, gap, absolute_gap, run.settings.seed, start),
+        *(seconds, stopped, gap, absolute_gap, run.settings.seed, start),
         *(None if warm is None else warm.basis, None if improved is None else pass_on, nodes, algorithm, careful),
     )
     deadline = time.monotonic() + seconds

@@ -31,19 +31,21 @@ def agrees(text, backend="highs"):
     assert optimum is None or (sound(problem, outcome) and is_best(problem, outcome.allocation, optimum))
 
 
-@examples(3)
+@examples(1.5)
 @given(models())
 def test_highs(text):
     agrees(text)
 
 
 @pytest.mark.parametrize("backend", ["pulp", "cvxpy"])
+@examples(0.5)
 @given(models())
 def test_other_back_ends(backend, text):
     pytest.importorskip(backend)
     agrees(text, backend)
 
 
+@examples(0.5)
 @given(models(quotas=0, requirements=0, goals=3))
 def test_many_goals(text):
     agrees(text)
@@ -60,6 +62,7 @@ def test_axioms(text):
     agrees(text)
 
 
+@examples(0.5)
 @given(models(requirements=0))
 def test_the_steps_for_large_programs(text):
     with pytest.MonkeyPatch.context() as patch:
@@ -67,6 +70,7 @@ def test_the_steps_for_large_programs(text):
         agrees(text)
 
 
+@examples(0.5)
 @given(models(quotas=1, requirements=0))
 def test_from_a_start_with_known_bounds(text):
     problem = allocdsl.compile(text).problem

@@ -5,11 +5,11 @@ import pytest
 
 import allocdsl
 from allocdsl import backends
-from allocdsl.audit import audit, goal_value
+from allocdsl.audit import audit, goal_key, goal_value
 from allocdsl.config import Settings
 from allocdsl.formulation import Linear, formulate
 from allocdsl.ir import Allocation
-from allocdsl.methods.general import exact
+from allocdsl.methods.general import exact, search
 from allocdsl.run import Run
 from tests.enumeration import best
 
@@ -57,6 +57,17 @@ def test_whole_numbers_too_long_to_tell_apart_are_not_called_optimal():
     assert outcome.status == "feasible"
     assert outcome.bounds[0] >= 900000000000001
     assert "digits" in outcome.notes[0]
+
+
+@pytest.mark.parametrize("goal", ["min", "leximin"])
+def test_long_whole_totals_are_exact_or_not_called_optimal(goal, monkeypatch):
+    monkeypatch.setattr(search, "_MOST_NEAR_TIES", 4)
+    near_ties = 10**9 + np.array([[2, 7, 3, 6, 1], [2, 0, 5, 0, 1], [8, 1, 3, 4, 4]])
+    outcome = exact.run(divided(near_ties.tolist(), f"maximize {goal} over each agent").problem, Run(Settings()))
+    assert outcome.status == "feasible"
+    assert np.ravel(outcome.bounds[0])[0] >= 10**9 + 8
+    model = divided([[900000007, 200000003, 5], [800000001, 700000009, 3]], f"maximize {goal} over each agent")
+    assert solved(model) == ("optimal", list(best(model.problem).values))
 
 
 def test_seats_go_to_the_goals_and_then_as_few_as_can_be():
@@ -119,18 +130,32 @@ def test_cut_short_it_gives_its_best_under_a_true_bound(goal):
     run, optimum = Run(Settings()), np.ravel(best(problem).values[0])[0]
     offers, offer = [], run.offer
 
-    def stop_at_the_second(outcome):
+    def stop_at_the_first(outcome):
         offer(outcome)
         offers.append(outcome)
-        if len(offers) == 2:
-            run.interrupted.set()
+        run.interrupted.set()
 
-    run.offer = stop_at_the_second
+    run.offer = stop_at_the_first
     outcome = exact.run(problem, run)
     assert outcome.status == "feasible"
     assert np.ravel(goal_value(problem, problem.goals[0], outcome.allocation))[0] <= optimum
     assert optimum <= np.ravel(outcome.bounds[0])[0]
     assert all(audit(problem, each.allocation, bounds=each.bounds).holds for each in offers)
+
+
+@pytest.mark.parametrize("goal", ["maximize min", "maximize leximin", "maximize leximin of max(utility)"])
+def test_a_goal_that_is_cut_short_leaves_time_for_the_next_and_is_not_eroded(goal, monkeypatch):
+    monkeypatch.setattr(exact, "_FOR_LATER_GOALS", 1.0)
+    rules = ("quota each resource takes at most 1", f"{goal} over each agent", "minimize count")
+    problem = goods([[3, 0, 9], [4, 0, 9]], *rules).problem
+    (first, second), index = (problem.agents.index[name] for name in ("a0", "a1")), problem.resources.index
+    pairs = problem.find_pairs(np.array([first, first, second]), np.array([index["g0"], index["g1"], index["g2"]]))
+    start = Allocation.of(problem.pair_count, pairs)
+    outcome = exact.solve(problem, Run(Settings()), start)
+    assert (outcome.status, outcome.bounds[1]) == ("feasible", None)
+    assert goal_key(problem, problem.goals[0], outcome.allocation) >= goal_key(problem, problem.goals[0], start)
+    assert outcome.allocation.share.sum() <= 2
+    assert "to leave time" in outcome.notes[0]
 
 
 def test_a_start_is_kept_when_time_is_up_and_dropped_if_it_breaks_a_rule():

@@ -21,6 +21,7 @@ Solve: TypeAlias = Callable[[Program], Solution]  # the run's back end, with the
 # Judges a candidate that meets all rows so far. True: it meets the axiom. False: it does not, and the rule has added
 # rows (and perhaps columns) to the given model that cut it off. None: time ran out before that was known.
 # The model is the one given to `add` or a later copy of it, so a rule keeps no columns that it added lazily.
+# A rule that only double-checks rows which say it all has an attribute `complete` that is True.
 LazyRule: TypeAlias = Callable[[Formulation, Allocation, Solve], bool | None]
 
 _MODULES = {"satisfactory": "reserves", "stable": "stable"}

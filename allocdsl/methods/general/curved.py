@@ -46,7 +46,7 @@ class Curved:
     def pursue(self, known: GoalValue) -> Verdict:
         search = self._search
         if not (ready := self.prepare()):
-            return Verdict(None, ready is not None)
+            return Verdict(None, ready is not None, held=ready is not None)
         ceiling = self.welfare.ceiling(known, self.positives == len(self._rows))
         while True:
             model, size = search.model.copy(), self._size()
@@ -60,7 +60,9 @@ class Curved:
         else:
             search.model, search.complete = model, search.complete and envelope.complete
             search.hold_score(target, reached.score)
-        own = Reached(reached.score / unit, reached.bound / unit, reached.proven)
+        gap, absolute_gap = self.welfare.gaps(search, self.positives)
+        near = replace(target, gap=gap, absolute_gap=absolute_gap * unit).reached(reached.score, reached.bound)
+        own = Reached(reached.score / unit, reached.bound / unit, near and self._size() >= size * RESCALE)
         return self.welfare.verdict(own, np.flatnonzero(self._own() > 0))
 
     def prepare(self) -> bool | None:

@@ -23,6 +23,7 @@ from allocdsl.methods.general.rules import prepare
 from allocdsl.methods.general.search import Search
 from allocdsl.run import Run
 
+_FOR_LATER_GOALS = 0.15  # of the time that is left
 _NO_SLACK = (
     "`allow slack` did not help: the exact method proves no bound for missing a requirement, so it misses none, "
     "and the rules cannot all be met as written"
@@ -116,13 +117,20 @@ def _search(search: Search, start: Allocation | None, known: Sequence[GoalValue]
     for position, goal in enumerate(problem.goals):
         run.progress(f"exact: {goal.rule.text}")
         applies = position < len(known) and (position == 0 or (first is not None and search.best is first))
-        verdict = pursue(search, goal, known[position] if applies else None)
+        more = position + 1 < len(problem.goals) or search.model.seats is not None
+        with search.sparing(run.remaining * _FOR_LATER_GOALS if more else 0.0):
+            verdict = pursue(search, goal, known[position] if applies else None)
         if search.best is None:
             return verdict.proven
-        bounds.append(known[position] if verdict.bound is None and applies and not verdict.proven else verdict.bound)
-        search.accept(search.best)
+        if proven:  # after a goal that is not, the search is among too few allocations for its bounds to hold
+            bounds.append(
+                known[position] if verdict.bound is None and applies and not verdict.proven else verdict.bound
+            )
+            search.accept(search.best)
+        if not verdict.proven and more and not run.expired and search.nodes is None:
+            search.doubt = search.doubt or f"`{goal.rule.text}` was cut short, to leave time for the goals after it"
         proven &= verdict.proven
-        if not proven and run.expired:
+        if not verdict.held or (not proven and run.expired):
             return False
     if search.model.seats is not None:
         run.progress("exact: fewest extra seats")

@@ -67,8 +67,9 @@ def _rules(problem: Problem, run: Run) -> Search:
     if (reason := fits(problem)) is not None:
         raise MethodError(f"cannot export this model: {reason}")
     search, faithful = prepare(problem, run, problem.allow.fractions is not None, problem.allow.seat_limit is not None)
-    if search.lazy:
-        raise _refusal(next(iter(search.lazy)), "its rows are only found while solving", _SOLVE_INSTEAD)
+    for rule, lazy in search.lazy.items():
+        if not getattr(lazy, "complete", False):
+            raise _refusal(rule, "its rows are only found while solving", _SOLVE_INSTEAD)
     if not faithful:
         raise _refusal(
             features(problem)["proportional"], "time ran out on the most that each set could get", _MORE_TIME

@@ -121,6 +121,13 @@ def _worst(search: Search, goal: MeasureGoal | FairGoal, sign: float, ceiling: f
 
 def _leximin(search: Search, goal: FairGoal, sign: float, ceiling: float) -> tuple[list[float], bool]:
     if (options := _options(search, goal, sign)) is not None:
-        return Ladder(search, options).leximin(ceiling)
+        return _kept(Ladder(search, options), search, ceiling)
     totals, weight = fair_totals(search, goal)
-    return Ranking(search, totals.times(sign / weight)).leximin(ceiling) if len(weight) else ([], True)
+    return _kept(Ranking(search, totals.times(sign / weight)), search, ceiling) if len(weight) else ([], True)
+
+
+def _kept(order: Ladder | Ranking, search: Search, ceiling: float) -> tuple[list[float], bool]:
+    entries, proven = order.leximin(ceiling)
+    if not proven and search.best is not None:
+        order.keep_each()
+    return entries, proven

@@ -72,6 +72,14 @@ class Ladder:
         self._forbid((done <= self._level) & (self._level < len(self.levels) - 1))
         return settled, True
 
+    def keep_each(self) -> None:
+        """Let no total fall below what the best allocation gives it."""
+        options = self._options
+        taken = options.at(self._search.share) > 0
+        own = np.zeros(int(options.row.max(initial=0)) + 1, dtype=np.int64)
+        own[options.row[taken]] = self._level[taken]
+        self._forbid(self._level < own[options.row])
+
     def _weights(self, level: int) -> Floats:
         """For this level and the next few, weights by which one total at a level outweighs all at the later ones."""
         chosen = self._options.chosen

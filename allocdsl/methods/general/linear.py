@@ -23,6 +23,7 @@ class Verdict:
 
     bound: GoalValue
     proven: bool
+    held: bool = True  # whether later goals can go on without eroding this one
 
 
 def maximize_sum(
@@ -41,7 +42,7 @@ def maximize_sum(
         return round(value / step) * step if step else value
 
     noise = NOISE * float(size.min(initial=1.0))
-    target = Target(units.rows, score, step, gap, absolute_gap * scale, noise, ceiling * scale)
+    target = Target(units.rows, score, step, gap, absolute_gap * scale, noise, ceiling=ceiling * scale)
     unprovable = blurred and not gap and not absolute_gap
     reached = search.maximize(replace(target, gap=1e-9) if unprovable else target)
     if search.best is None:
@@ -68,10 +69,11 @@ def pursue_profile(search: Search, goal: ProfileGoal) -> Verdict:
     by_rank = Ragged.group(rank - 1, int(rank.max(initial=0)))
     sign, bounds = 1.0 if goal.maximize else -1.0, [0.0] * len(by_rank)
     present = np.flatnonzero(by_rank.sizes).tolist()
+    proven = True
     for level in present if goal.maximize else reversed(present):
         count = Sums.of_pairs(Linear.of(by_rank[level], sign).sum())
         reached = maximize_sum(search, count, gap=1e-9 if search.model.relaxed else 0.0)
-        bounds[level] = sign * reached.bound + 0.0
-        if search.best is None or not reached.proven:
-            return Verdict(bounds[: level + 1] if goal.maximize else bounds, reached.proven)
-    return Verdict(bounds, True)
+        if search.best is None:
+            return Verdict(None, reached.proven)
+        bounds[level], proven = sign * reached.bound + 0.0, proven and reached.proven
+    return Verdict(bounds, proven)

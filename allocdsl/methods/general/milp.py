@@ -64,23 +64,28 @@ class Attempt:
         self,
         program: Program,
         model: Formulation,
-        run: Run,
+        run: Callable[[], Run],
         target: Target,
         careful: bool,
         nodes: int | None,
         improved: Callable[[Floats], None],
     ) -> None:
-        finest = min(target.noise / NOISE, target.step * 100 or 1.0)
+        finest = min(target.noise / NOISE, (target.blur or target.step) * 100 or 1.0)
         room = _LARGEST_COST / max(float(np.abs(program.cost).max(initial=0.0)), 1.0)
         self._boost = 2.0 ** math.floor(math.log2(max(min(1 / finest, room), 1.0)))
         self._program = replace(program, cost=program.cost * self._boost, offset=program.offset * self._boost)
-        self._model, self._run, self._target = model, run, target
+        self._model, self._current_run, self._target = model, run, target
         self._careful, self._nodes, self._improved = careful, nodes, improved
         self._prices: Prices | None = None
         self._values: Floats | None = None  # the best solution so far
         self._start: Floats | None = None
         self._score, self._bound = -math.inf, math.inf
         self.relaxation: Solution | None = None
+
+    @property
+    def _run(self) -> Run:
+        """Its time may shorten once an allocation is found."""
+        return self._current_run()
 
     def solve(self, start: Floats | None, score: float, ceiling: float, warm: Solution | None) -> Solution:
         """`start` has the shares that give `score`. There may be no values when nothing beats it."""
@@ -96,7 +101,8 @@ class Attempt:
         if (relaxation := self.relaxation) is not None:
             if relaxation.status != "optimal" or relaxation.values is None or relaxation.bound is None:
                 return Solution("infeasible" if relaxation.status == "infeasible" else "unknown", relaxation.stop)
-            self._prices = None if relaxation.duals is None else Prices.of(program, relaxation.duals)
+            if relaxation.duals is not None and not self._target.blur:
+                self._prices = Prices.of(program, relaxation.duals)
             self._bound = min(self._bound, relaxation.bound)
             values = np.where(program.integer, np.rint(relaxation.values), relaxation.values)
             if np.abs(values - relaxation.values).max(initial=0.0) <= 1e-9:
@@ -175,6 +181,7 @@ class Attempt:
             program,
             self._run,
             seconds=seconds,
+            enough=lambda: self._run.expired,
             gap=gap,
             absolute_gap=absolute * self._boost,
             start=start,
@@ -192,7 +199,7 @@ class Attempt:
         return self._program if self._prices is None else self._prices.narrowed(self._program, least)
 
     def _closed(self) -> bool:
-        return self._target.reached(self._score / self._boost, self._bound / self._boost)
+        return self._target.reached(self._score / self._boost, self._bound / self._boost + self._target.blur)
 
     def _unboosted(self, solution: Solution) -> Solution:
         return solution if solution.bound is None else replace(solution, bound=solution.bound / self._boost)

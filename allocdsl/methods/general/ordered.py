@@ -18,6 +18,8 @@ from allocdsl.ir import Bools, Floats
 from allocdsl.methods.general.search import Held, Search
 from allocdsl.methods.general.target import NOISE, Reached, Target
 
+_ROW_PRECISION = 1e-7  # of the largest coefficient
+
 
 class Ranking:
     """Works in a solver's units inside, and takes and returns the totals' own."""
@@ -26,9 +28,15 @@ class Ranking:
         units = scaled(totals.rows, search.model.integer)
         self._search, self._totals = search, totals
         self._rows, self._scale, self._whole = units.rows, units.scale, units.whole
-        self._step = units.step if units.step >= 1e-5 else 0.0
-        self._noise = NOISE * float(np.abs(units.rows.value).min(initial=1.0))
-        self._tie = 1e-7 if search.model.relaxed else 1e-11
+        own_step, size = units.step / units.scale, np.abs(units.rows.value)
+        self._whole_goal = own_step >= 1 and own_step == round(own_step)
+        # Whole numbers that are too long for a solver's rows must still be exact, unless a gap is allowed.
+        too_long = self._whole_goal and not units.whole and not search.run.settings.gap
+        self._blur = float(size.max()) * _ROW_PRECISION if too_long else 0.0
+        self._step = units.step if units.whole or too_long else 0.0
+        self._noise = NOISE * float(size.min(initial=1.0))
+        self._tie = 0.0 if self._step else 1e-7 if search.model.relaxed else 1e-11
+        self._leeway = self._step / 2 or self._noise * 1e-4
 
     def worst(self, model: Formulation, dropped: int, ceiling: float = math.inf) -> Linear:
         """A new column that no total is below, but for `dropped` of them; in the totals' own units."""
@@ -49,11 +57,13 @@ class Ranking:
 
     def raise_worst(self, dropped: int, ceiling: float, gap: float | None = None) -> Reached:
         """Maximize the worst total after `dropped`, and hold it."""
-        search, own_step = self._search, self._step / self._scale
+        search = self._search
         if gap is None:
-            gap = search.gap(whole=own_step >= 1 and own_step == round(own_step))
+            gap = search.gap(self._whole_goal and self._step > 0)
         objective = Linear.of(self.worst(search.model, dropped, ceiling).column)
-        target = Target(objective, lambda share: float(self._sorted(share)[dropped]), self._step, gap, 0.0, self._noise)
+        target = Target(
+            objective, lambda share: float(self._sorted(share)[dropped]), self._step, gap, 0.0, self._noise, self._blur
+        )
         reached = search.maximize(target)
         if search.best is not None:
             search.hold_score(target, reached.score)
@@ -95,6 +105,13 @@ class Ranking:
             settled, tight = settled + self._ties(entries, settled), False
         return self._own(self._sorted(search.share)), True
 
+    def keep_each(self) -> None:
+        """Let no total fall below what the best allocation gives it."""
+        now = self._totals.at(self._search.share) * self._scale
+        floor = now - self._tie * np.abs(now) - self._leeway
+        held = Held(lambda share: bool(np.all(self._totals.at(share) * self._scale >= floor)))
+        self._search.hold(self._rows, np.rint(now) if self._whole else now, held, exact=self._whole)
+
     def _raise_next(self, settled: int, count: int) -> Reached:
         """Maximize the sum of the `count` entries after the settled ones."""
         search = self._search
@@ -108,7 +125,7 @@ class Ranking:
             return float(self._sorted(share)[:end].sum()) - before
 
         noise = self._noise * end + self._tie * float(np.abs(entries[:end]).sum())
-        target = Target(objective, score, self._step, noise=noise, ceiling=highest * count)
+        target = Target(objective, score, self._step, noise=noise, blur=self._blur * end, ceiling=highest * count)
         return search.maximize(target, model, narrow=count == 1)
 
     def _thin(self, settled: Floats, level: float) -> Reached:
@@ -127,7 +144,7 @@ class Ranking:
     def _hold(self, settled: Floats, level: float) -> None:
         """Keep the settled entries, with all others at the level or above."""
         search, wanted = self._search, np.append(settled, level)
-        floor = wanted - self._tie * np.abs(wanted) - self._noise * 1e-4
+        floor = wanted - self._tie * np.abs(wanted) - self._leeway
         held = Held(lambda share: bool(np.all(self._sorted(share)[: len(floor)] >= floor)))
         shortfall = self._shortfall(search.model, Linear.constants(level), level)
         search.hold(-shortfall, -float((level - settled).sum()), held, exact=self._whole)

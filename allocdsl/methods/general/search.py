@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,6 +23,7 @@ _GIVE = (0.0, 1e-9, 1e-8, 1e-7)  # of a held row's size: how far it yields when 
 _SAME = 1e-11  # of a held value
 _LAST_BITS = 1e-13
 _SHARE_NOISE = 3e-7
+_MOST_NEAR_TIES = 50
 _ANY = 1e15  # a gap that any solution is within
 
 
@@ -36,7 +39,8 @@ class Search:
     """`model` gathers the rules and all that has been held. `best` meets them, by our own arithmetic."""
 
     def __init__(self, model: Formulation, run: Run, found: Callable[[Allocation], None] | None = None) -> None:
-        self.model, self.run = model, run
+        self.model, self._run = model, run
+        self._spared: float | None = None  # a deadline that holds once there is an allocation
         self.lazy: dict[Rule, LazyRule] = {}
         self.nodes: int | None = None  # the most branch-and-bound nodes for each program
         self.best: Allocation | None = None
@@ -52,6 +56,21 @@ class Search:
     def share(self) -> Floats:
         assert self.best is not None
         return self.best.share
+
+    @property
+    def run(self) -> Run:
+        if self._spared is None or self.best is None:
+            return self._run
+        return self._run.part(max(self._spared - time.monotonic(), 0.0))
+
+    @contextmanager
+    def sparing(self, seconds: float) -> Iterator[None]:
+        """Within this, end that long before the run does, unless nothing has been found by then."""
+        self._spared = self._run.deadline - seconds if seconds else None
+        try:
+            yield
+        finally:
+            self._spared = None
 
     def gap(self, whole: bool = False) -> float:
         """The relative gap for a goal, given whether its values are whole numbers."""
@@ -130,7 +149,7 @@ class Search:
 
     def _search(self, model: Formulation, target: Target, score: float, narrow: bool) -> Reached:
         bound = min(target.ceiling, float(model.extent(target.objective)[1][0]))
-        careful = excluded = False
+        careful, excluded = False, 0
         attempt: Attempt | None = None
 
         def consider(values: Floats) -> None:
@@ -147,12 +166,13 @@ class Search:
         while not target.reached(score, bound) and not self.run.expired:
             start = self.share if math.isfinite(score) and not excluded else None
             attempt = Attempt(
-                self.program(model, target.objective), model, self.run, target, careful, self.nodes, overheard
+                self.program(model, target.objective), model, lambda: self.run, target, careful, self.nodes, overheard
             )
-            solution = attempt.solve(start, score, bound, self._warm)
+            solution = attempt.solve(start, score, bound + target.blur, self._warm)
             if attempt.relaxation is not None and attempt.relaxation.basis is not None:
                 self._warm = attempt.relaxation
             claimed = -math.inf if solution.status == "infeasible" else solution.bound
+            claimed = None if claimed is None else claimed + target.blur
             if start is not None and claimed is not None and claimed < score - target.noise * 10 - abs(score) * 1e-7:
                 if not self.yield_more() and careful:  # the solver has lost an allocation that we know of
                     return self._doubted(score, target.tightened(bound, score))
@@ -169,19 +189,19 @@ class Search:
                 break
             if (target.refine is not None and target.refine(model, solution.values)) or model.row_count > rows:
                 continue
-            if careful and model.relaxed:
-                return self._doubted(score, bound)
-            if careful:  # the solver overstates this allocation, so ask what the others can reach
-                model, excluded = model.copy(), True
+            if (careful and model.relaxed) or (target.blur and excluded == _MOST_NEAR_TIES):
+                return self._doubted(score, target.tightened(bound, score))
+            if careful or target.blur:  # the solver cannot judge this allocation, so ask what the others can reach
+                model, excluded = model.copy(), excluded + 1
                 model.exclude(model.allocation(solution.values))
-            careful = True
+            careful = careful or not target.blur
         proven = target.reached(score, bound) or bound == -math.inf
-        if narrow and attempt is not None and not excluded and math.isfinite(score):
+        if narrow and attempt is not None and not excluded and not target.blur and math.isfinite(score):
             attempt.narrow(self.model, score)
         return Reached(score, max(score, target.tightened(bound, score)), proven)
 
     def _doubted(self, score: float, bound: float) -> Reached:
-        self.doubt = "the solver's tolerances are too coarse for these numbers"
+        self.doubt = "the solver's tolerances are too coarse for these numbers; a --gap such as 1e-6 accepts that"
         return Reached(score, bound, False)
 
     def accept(self, allocation: Allocation) -> None:

@@ -23,6 +23,7 @@ class Target:
     gap: float = 0.0  # relative to the score
     absolute_gap: float = 0.0
     noise: float = NOISE
+    blur: float = 0.0  # by how much a solver's bound may be too low, where that is more than a step
     ceiling: float = math.inf  # a bound that is known already
     solver_gap: float | None = None  # an absolute gap for the solver, in place of the ones above
     # Adds rows that cut off a solution whose objective overstates its score; False if there are none to add.

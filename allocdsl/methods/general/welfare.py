@@ -90,7 +90,7 @@ def worth_of_choices(goal: FairGoal, options: Choices) -> Floats:
 
 def pursue_choices(search: Search, goal: FairGoal, options: Choices, known: GoalValue) -> Verdict:
     if not (ready := prepare_choices(search, goal, options)):
-        return Verdict(None, ready is not None)
+        return Verdict(None, ready is not None, held=ready is not None)
     welfare, worth = Welfare(goal, goal.weight), worth_of_choices(goal, options)
     positives = round(options.sum_of(options.value > 0).at(search.share)[0])
     ceiling = welfare.ceiling(known, positives == len(goal.weight))
