@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import pickle
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import product
@@ -113,7 +112,7 @@ def scenarios(
     return [Scenario(Case(values, name), seed) for values in product(*axes) for name in names for seed in drawn]
 
 
-def solve(recipe: Recipe | bytes, job: Job) -> Solved:
+def solve(recipe: Recipe, job: Job) -> Solved:
     """Runs on a worker, and reads no file. Whatever goes wrong becomes the row's error."""
     scenario = job.scenario
     if job.version != __version__:
@@ -121,8 +120,7 @@ def solve(recipe: Recipe | bytes, job: Job) -> Solved:
     method = None if scenario.case.method == AUTOMATIC else scenario.case.method
     run = Run(replace(job.settings, method=method, seed=scenario.seed))
     try:
-        given: Recipe = pickle.loads(recipe) if isinstance(recipe, bytes) else recipe
-        given = replace(given, params={**given.params, **dict(scenario.case.params)})
+        given = replace(recipe, params={**recipe.params, **dict(scenario.case.params)})
         result = tasks.solve(given, given.compile(scenario.seed), run)
         solved = Solved(_row(scenario, result), _assigned(result) if job.keep_pairs else None)
     except AllocError as error:

@@ -21,6 +21,7 @@ Finished: TypeAlias = Generator[tuple[Job, Solved], None, None]  # in the order 
 
 _WINDOW = 1_000  # jobs handed at once to an executor whose size is not known
 _CONNECT_SECONDS = 10
+_HELD: list[Recipe] = []  # in a process of our own pool, its one model; empty in any other
 
 
 def here(recipe: Recipe, jobs: list[Job]) -> Finished:
@@ -28,8 +29,12 @@ def here(recipe: Recipe, jobs: list[Job]) -> Finished:
 
 
 def by_executor(executor: Executor, recipe: Any, jobs: list[Job]) -> Finished:
+    return _each_once(executor, (solve, recipe), jobs)
+
+
+def _each_once(executor: Executor, call: tuple[Any, ...], jobs: list[Job]) -> Finished:
     waiting = deque(jobs)
-    with closing(_stream(executor, recipe, waiting, _WINDOW)) as stream:
+    with closing(_stream(executor, call, waiting, _WINDOW)) as stream:
         for job, ended in stream:
             yield job, ended if isinstance(ended, Solved) else _lost(job, ended)
     yield from ((job, failed(job.scenario, f"{LOST}: the executor takes no more")) for job in waiting)
@@ -40,15 +45,15 @@ def by_processes(count: int, recipe: Recipe, jobs: list[Job]) -> Finished:
     packed, waiting = _pack(recipe), deque(jobs)
     while waiting:
         suspects = []
-        with _pool(min(count, len(waiting))) as pool:
-            for job, ended in _stream(pool, packed, waiting, count + 1):
+        with _pool(min(count, len(waiting)), packed) as pool:
+            for job, ended in _stream(pool, (_solve_held,), waiting, count + 1):
                 if isinstance(ended, Solved):
                     yield job, ended
                 else:
                     suspects.append(job)
         for job in suspects:
-            with _pool(1) as pool:
-                yield from by_executor(pool, packed, [job])
+            with _pool(1, packed) as pool:
+                yield from _each_once(pool, (_solve_held,), [job])
 
 
 def by_cluster(address: str, recipe: Recipe, jobs: list[Job]) -> Finished:
@@ -68,21 +73,21 @@ def by_cluster(address: str, recipe: Recipe, jobs: list[Job]) -> Finished:
     with client:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            shared = client.submit(bytes, packed, pure=False)
+            shared = client.submit(pickle.loads, packed, pure=False)
         yield from by_executor(client.get_executor(pure=False), shared, jobs)
 
 
 def _stream(
-    executor: Executor, recipe: Any, waiting: deque[Job], window: int
+    executor: Executor, call: tuple[Any, ...], waiting: deque[Job], window: int
 ) -> Generator[tuple[Job, Solved | BaseException], None, None]:
     """Take jobs from `waiting` until there are none, or the executor refuses."""
     running: dict[Future[Solved], Job] = {}
-    accepting = True
+    (task, *given), accepting = call, True
     try:
         while True:
             while accepting and waiting and len(running) < window:
                 try:
-                    future = executor.submit(solve, recipe, waiting[0])
+                    future = executor.submit(task, *given, waiting[0])
                 except Exception:  # each kind of executor has its own way to say that it is closed or broken
                     accepting = False
                 else:
@@ -114,14 +119,16 @@ def _pack(recipe: Recipe) -> bytes:
 
 
 @contextmanager
-def _pool(count: int) -> Iterator[Executor]:
+def _pool(count: int, packed: bytes) -> Iterator[Executor]:
     """Fresh processes, since a fork of one with solver threads can hang. They end with the block, or with us."""
     import multiprocessing
     from concurrent.futures import ProcessPoolExecutor
 
     context = multiprocessing.get_context("spawn")
+    shared = context.RawArray("B", len(packed))  # through a pipe, it would hold up the start of the next process
+    memoryview(shared).cast("B")[:] = packed
     lifeline, held = context.Pipe(duplex=False)
-    with lifeline, ProcessPoolExecutor(count, context, _start_worker, (lifeline,)) as pool, held:
+    with lifeline, ProcessPoolExecutor(count, context, _start_worker, (lifeline, shared)) as pool, held:
         try:
             for started in [pool.submit(int) for _ in range(count)]:
                 started.result()
@@ -131,10 +138,15 @@ def _pool(count: int) -> Iterator[Executor]:
         yield pool
 
 
-def _start_worker(lifeline: Any) -> None:
+def _start_worker(lifeline: Any, packed: Any) -> None:
     def watch() -> None:
         lifeline.poll(None)
         os._exit(0)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
+    _HELD.append(pickle.loads(memoryview(packed)))
+
+
+def _solve_held(job: Job) -> Solved:
+    return solve(_HELD[0], job)
