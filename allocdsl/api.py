@@ -64,10 +64,10 @@ def load(
     file = Path(path)
     settings = configuration.resolve(options, file.parent, config)
     own = (file, Path(config or file.parent / configuration.CONFIG_NAME))
-    recipe = _recipe(read_model(file), str(path), file.parent, settings, params, data, value)
-    return Model(
-        replace(recipe, own_files=tuple(each.absolute() for each in own)), settings, options.get("seed") is not None
-    )
+    notes: list[Diagnostic] = []
+    recipe = _recipe(read_model(file, notes), str(path), file.parent, settings, params, data, value)
+    recipe = replace(recipe, own_files=tuple(each.absolute() for each in own), notes=tuple(notes))
+    return Model(recipe, settings, options.get("seed") is not None)
 
 
 def compile(

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
 from allocdsl.compiler import Compiled, compile_tree
-from allocdsl.errors import ConfigError, did_you_mean
+from allocdsl.errors import ConfigError, Diagnostic, did_you_mean
 from allocdsl.ir import ValueFunction
 from allocdsl.syntax import parse, tree
 from allocdsl.tables import Loader
@@ -26,6 +26,7 @@ class Recipe:
     params: Mapping[str, Any] = field(default_factory=dict)  # those that the caller set
     value_function: ValueFunction | None = None
     own_files: tuple[Path, ...] = ()  # the model and its settings
+    notes: tuple[Diagnostic, ...] = ()  # on how the text was decoded
 
     @classmethod
     def read(cls, text: str, file: str, folder: Path, data: Mapping[str, Any], files: str, **rest: Any) -> Recipe:
@@ -38,7 +39,8 @@ class Recipe:
         return cls(text, file, statements, Loader(folder, data, files), **rest)
 
     def compile(self, seed: int) -> Compiled:
-        return compile_tree(self.statements, self.loader, self.params, seed, self.value_function)
+        compiled = compile_tree(self.statements, self.loader, self.params, seed, self.value_function)
+        return replace(compiled, notes=self.notes + compiled.notes)
 
     def hashes(self) -> dict[str, Any]:
         """SHA-256 of the model, whatever its line ends, and of each table."""

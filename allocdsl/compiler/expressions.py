@@ -29,6 +29,7 @@ _UNARY: dict[str, Callable[[Floats], Floats]] = {
     "log": np.log,
 }
 FUNCTIONS: dict[str, int | None] = dict.fromkeys(_UNARY, 1) | {"min": None, "max": None, "contains": 2, "is_blank": 1}
+_CALLED = {"number": "number", "truth": "condition", "date": "date that can be read in only one way"}
 _CONDITIONS = {"and", "or", "not", "in", *COMPARISONS}
 
 
@@ -247,7 +248,9 @@ class Evaluator:
                 raise ModelError(f'there is no {names.side} "{name}"', right.place, did_you_mean(name, names.names))
             return cells.items(self.scope) == member
         if isinstance(constant, str):
-            if "date" in kinds or ("truth" in kinds and truth_number(constant) is not None):
+            # A code such as 10.11.12 looks like a date, so a text that is no certain date may match as it stands.
+            as_date = "date" in kinds and (date_number(constant) is not None or not (cells and _says(cells, constant)))
+            if as_date or ("truth" in kinds and truth_number(constant) is not None):
                 kinds.remove("text")
             elif cells:
                 self._note_if_absent(cells, constant, right)
@@ -259,10 +262,9 @@ class Evaluator:
         return self.numbers(left, wanted) == self.numbers(right, wanted)
 
     def _note_if_absent(self, cells: Cells, text: str, expression: Expression) -> None:
-        labels = cells.attribute.texts()[1]
-        if fold_text(text) not in map(fold_text, labels):
+        if not _says(cells, text):
             message = f'no cell of column "{cells.attribute.title}" says "{text}"'
-            self.context.note(message, expression.place, did_you_mean(text, labels))
+            self.context.note(message, expression.place, did_you_mean(text, cells.attribute.texts()[1]))
 
     def _text_codes(self, *expressions: Expression) -> list[Floats]:
         read = [self.texts(expression) for expression in expressions]
@@ -304,6 +306,10 @@ def check_call(call: Call) -> None:
         raise ModelError(f"{name.text} takes {count} here", call.place)
 
 
+def _says(cells: Cells, text: str) -> bool:
+    return fold_text(text) in map(fold_text, cells.attribute.texts()[1])
+
+
 def _is_condition(expression: Expression) -> bool:
     if isinstance(expression, Call):
         return expression.function.text in ("contains", "is_blank")
@@ -316,10 +322,10 @@ def _constant_number(constant: float | str, wanted: Kind, expression: Expression
     readers: dict[str, Callable[[Any], float | None]] = {"date": date_number, "truth": truth_number}
     if isinstance(constant, str) and wanted in readers and (number := readers[wanted](constant)) is not None:
         return number
-    hint = {"date": 'write a date as "2026-01-31"', "truth": "compare it with something"}.get(
+    hint = {"date": 'write it year first: "2026-01-31"', "truth": "compare it with something"}.get(
         wanted, "text has no size"
     )
-    raise ModelError(f"this is not a {'condition' if wanted == 'truth' else wanted}", expression.place, hint)
+    raise ModelError(f"this is not a {_CALLED[wanted]}", expression.place, hint)
 
 
 def _as_written(values: Floats, size: Floats) -> Floats:

@@ -4,18 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from hashlib import sha256
+from itertools import repeat
 
 import numpy as np
 from numpy.typing import NDArray
 
 from allocdsl.ir import Ints
 
+_BATCH = 4096
+
 
 def tickets(seed: int, kind: str, names: Sequence[str]) -> NDArray[np.uint64]:
     """The first 64 bits of the SHA-256 of "SEED:KIND:NAME" in UTF-8, for each name. The lowest ticket is the best."""
-    prefix = f"{seed}:{kind}:"
-    digests = b"".join([sha256((prefix + name).encode("utf-8", "surrogatepass")).digest() for name in names])
-    return np.frombuffer(digests, dtype=">u8")[::4].astype(np.uint64)
+    prefix, digest = f"{seed}:{kind}:", type(sha256()).digest
+    drawn = np.empty(len(names), dtype=np.uint64)
+    for start in range(0, len(names), _BATCH):  # maps, which run in C, over batches that stay in the cache
+        texts = map(prefix.__add__, names[start : start + _BATCH])
+        hashes = map(sha256, map(str.encode, texts, repeat("utf-8"), repeat("surrogatepass")))
+        drawn[start : start + _BATCH] = np.frombuffer(b"".join(map(digest, hashes)), dtype=">u8")[::4]
+    return drawn
 
 
 def lottery_order(drawn: NDArray[np.uint64], names: Sequence[str]) -> Ints:

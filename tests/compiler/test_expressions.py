@@ -96,3 +96,11 @@ def test_text_that_no_cell_has_gets_a_note():
     (note,) = allocdsl.compile(PEOPLE + 'group g = agents where home_town == "nroth"').notes
     assert "nroth" in note.message
     assert "did you mean" in note.hint
+
+
+def test_a_code_that_looks_like_a_date_compares_as_text():
+    text = "agents {\n name, code\n a, 10.11.12\n b, 3.1.12\n}\nresources x\neligible where code == "
+    problem = allocdsl.compile(text + '"10.11.12"').problem
+    assert problem.agents.named(problem.pair_agent) == ["a"]
+    with pytest.raises(allocdsl.ModelError, match="year first"):
+        utilities('born == "01/05/2018"')

@@ -246,3 +246,10 @@ def test_small_work_loads_nothing_heavy(model, command, unwanted):
     environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])}
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True, env=environment)
     assert not {"cvxpy", "polars", "pandas", "scipy", unwanted} & set(loaded.stderr.split())
+
+
+def test_a_model_in_a_windows_code_page_gets_a_note(cli, model):
+    model.write_bytes(MODEL.replace("ann", "zoë").replace("\n", "\r\n").encode("cp1252"))
+    ran = cli("solve", model)
+    assert "Windows-1252" in ran.err
+    assert "zoë" in ran.out
