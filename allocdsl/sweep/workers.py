@@ -8,7 +8,7 @@ import signal
 import threading
 import warnings
 from collections import deque
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from contextlib import closing, contextmanager
 from typing import Any, TypeAlias
@@ -82,12 +82,13 @@ def _stream(
 ) -> Generator[tuple[Job, Solved | BaseException], None, None]:
     """Take jobs from `waiting` until there are none, or the executor refuses."""
     running: dict[Future[Solved], Job] = {}
-    (task, *given), accepting = call, True
+    task: Callable[..., Solved] = call[0]
+    accepting = True
     try:
         while True:
             while accepting and waiting and len(running) < window:
                 try:
-                    future = executor.submit(task, *given, waiting[0])
+                    future = executor.submit(task, *call[1:], waiting[0])
                 except Exception:  # each kind of executor has its own way to say that it is closed or broken
                     accepting = False
                 else:
