@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import allocdsl
 from allocdsl.audit.stable import blocking_pairs
 from allocdsl.errors import MethodError
-from allocdsl.methods.stable import proposals
+from allocdsl.methods.stable import mixed, proposals
 from tests.reserves.systems import assert_best
 from tests.stable.markets import markets
 
@@ -47,12 +47,14 @@ def test_the_audit_finds_exactly_the_blocking_pairs(market):
         assert np.array_equal(found, market.allocation(expected).share)
 
 
-@given(markets(extra="maximize count\nmaximize sum(rank)"))
-def test_exact_finds_the_largest_weakly_stable_matching(market):
+@given(markets(extra="maximize count\nmaximize sum(rank)"), st.booleans())
+def test_exact_finds_the_largest_weakly_stable_matching(market, as_if_large):
     def key(matching):
         return len(matching), sum(market.rank[pair] for pair in matching)
 
-    result = market.model.solve()
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(mixed, "_FEW_PAIRS", 0 if as_if_large else 500)
+        result = market.model.solve()
     assert result.status == "optimal"
     assert market.pairs(result.allocation) in market.stable
     assert key(market.pairs(result.allocation)) == max(map(key, market.stable))
