@@ -85,7 +85,7 @@ def _two_agents(items: int, seeds: int) -> Iterator[Figure]:
         f"2 agents, {items:,} items, EF[1,1] and Pareto optimal: {len(cases)} instances in all",
         None if None in ours else sum(seconds or 0.0 for seconds in ours),
         sum(answer["seconds"] for answer in theirs),
-        note=f"fairpyx on ready dictionaries, stopped at 10 s; it gave no answer to {missing}, and {sum(holds)} of its "
+        note=f"fairpyx on ready dictionaries, stopped at 5 s; it gave no answer to {missing}, and {sum(holds)} of its "
         "answers pass our audit. Ours includes parsing and the audit",
     )
     name = f"2 agents, {items:,} items, mixed signs: whole command"

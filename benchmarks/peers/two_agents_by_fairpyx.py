@@ -8,7 +8,7 @@ import time
 import fairpyx
 from fairpyx.algorithms.shoshan_hazon_segalhalevi import Nearly_Fair_Division
 
-MOST_SECONDS = 10
+MOST_SECONDS = 5
 
 
 def give_up(*_):
