@@ -7,9 +7,11 @@ import pytest
 from hypothesis import given
 
 import allocdsl
+from allocdsl import planner
 from allocdsl.methods.groups import search, whole
 from tests.enumeration import best, is_best
 from tests.groups.districts import block, fair_goal, fair_model, large, seats, seeds, small, value
+from tests.strategies import model_text
 
 
 def agrees_with_enumeration(text):
@@ -50,6 +52,26 @@ def test_goals_in_order(seed):
     text, kind, fixed = small(random, spare=(-1, 0, 1))
     goals = [fair_goal(random, kind, fixed), random.choice(("maximize count\n", "minimize sum(rank)\n"))]
     agrees_with_enumeration(text + "".join(random.sample(goals, 2)))
+
+
+@given(seeds)
+def test_any_model_that_it_fits(seed):
+    random = Random(seed)
+    for _ in range(30):
+        text = model_text(random)
+        if next(planner.verdicts(allocdsl.compile(text).problem, "core")).reason is None:
+            agrees_with_enumeration(text)
+            return
+
+
+@pytest.mark.parametrize("backend", ["pulp", "cvxpy"])
+@pytest.mark.parametrize("allow", ["", "allow extra_seats"])
+def test_back_ends_agree(backend, allow):
+    pytest.importorskip(backend)
+    model = large("maximize nash over GROUPS\n" + allow, size=(30, 4, 3, 3), seed=2)
+    ours, theirs = model.solve(), model.solve(backend=backend)
+    assert (theirs.status, seats(theirs)) == ("optimal", seats(ours))
+    assert allow or value(theirs) == pytest.approx(value(ours), rel=2e-6)
 
 
 @given(seed=seeds)

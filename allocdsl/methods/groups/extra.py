@@ -102,7 +102,7 @@ class Aim:
         notes = [findings.short_capacities(market.spare)] if market.spare else []
         bounds: tuple[GoalValue, ...] = ()
         if added > least:
-            notes.append(f"{added:,} seats were added; it is proven only that {int(least):,} are needed")
+            notes.append(f"the seats added ({added:,}) may not be the fewest: the proven least is {int(least):,}")
             # Under nash, seats can bring in a total that took no part, and then the bound says nothing.
             if exact and first.goal is not None and len(first.objective) == len(measure_of(first.goal).rows):
                 relaxed = first.levels[0].relaxed

@@ -179,6 +179,6 @@ def _dearest_seats(problem: Problem, optimum: Optimum) -> Iterator[Section]:
     if rows:
         text = (
             f"By the prices, one more seat there improves the fractional optimum of `{goal.rule.text}` "
-            "by at most about this much. With ties it can be less, and a seat elsewhere gains no more."
+            "by at most about this much. With ties it can be less."
         )
         yield Section("seat_values", "Where a further seat would help most", ("resource", "gain"), rows, text)

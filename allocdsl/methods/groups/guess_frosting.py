@@ -14,7 +14,7 @@ from allocdsl.formulation import Linear
 from allocdsl.ir import Floats, Ints, Outcome, Problem, Threshold
 from allocdsl.methods.groups import extra, rounding, theorems
 from allocdsl.methods.groups.entry import on_market
-from allocdsl.methods.groups.market import Infeasible, Limit, Market, Totals
+from allocdsl.methods.groups.market import Infeasible, Limit, Market, Totals, union
 from allocdsl.methods.groups.relaxation import relax
 from allocdsl.methods.groups.translate import objective_of
 from allocdsl.run import Run
@@ -81,7 +81,7 @@ def _guess(aim: extra.Aim, run: Run) -> Ints:
         if len(split := vertex.options[market.undecided(vertex.options)]):
             heaviest = split[np.argmax(_weights(market, split))]
             rivals = np.setdiff1d(np.flatnonzero(market.agent == market.agent[heaviest]), [heaviest])
-            guesses += [np.append(ruled_out, heaviest), np.union1d(ruled_out, rivals)]
+            guesses += [np.append(ruled_out, heaviest), union(ruled_out, rivals)]
     raise MethodError(
         f"this model is too large for guess-frosting: {MOST_GUESSES:,} guesses were not enough", hint=_OTHER_METHODS
     )

@@ -17,6 +17,12 @@ def sum_by(index: Ints, values: Floats, count: int) -> Floats:
     return np.bincount(index, values, count).astype(np.float64, copy=False)
 
 
+def union(first: Ints, second: Ints) -> Ints:
+    """As np.union1d, whose first call imports numpy.ma and slows the start of a small model."""
+    both = np.sort(np.concatenate([first, second]))
+    return both[np.diff(both, prepend=-1) != 0]
+
+
 class Infeasible(Exception):
     """No fractional allocation meets the limits, nor would one with fewer than `seats` spare seats."""
 

@@ -18,7 +18,7 @@ from allocdsl.formulation import Linear, Solution
 from allocdsl.ir import Floats, Ints
 from allocdsl.methods.base import Declined
 from allocdsl.methods.groups import prices as price_method
-from allocdsl.methods.groups.market import Infeasible, Market, Prices
+from allocdsl.methods.groups.market import Infeasible, Market, Prices, union
 from allocdsl.methods.groups.objective import Objective
 from allocdsl.methods.groups.programs import CoreProgram
 from allocdsl.run import Run
@@ -85,7 +85,7 @@ def relax(market: Market, objective: Objective, run: Run, core: Ints | None = No
         loss = np.minimum.reduceat(regret[core], np.flatnonzero(np.diff(market.agent[core], prepend=-1)))
         if proof[0] - value > allowed and loss.sum() > max(allowed / 2, 1e-13 * np.abs(score[options]).sum()):
             wronged = np.argsort(-loss, kind="stable")[: min(entering, np.count_nonzero(loss))]
-            core = np.union1d(core, market.top(np.flatnonzero(regret == 0), -guide[regret == 0])[wronged])
+            core = union(core, market.top(np.flatnonzero(regret == 0), -guide[regret == 0])[wronged])
             entering += entering // 2
         elif settled or (recentrings := recentrings + 1) > _RECENTRINGS:
             break
@@ -111,7 +111,7 @@ def _opening(
             guess = price_method.guess(priced, objective, run)
             core, guide, centre = guess.core(priced), guess.regret, guess.totals
             rough = guess.prices if priced is market else None
-    return core if known is None else np.union1d(core, known), guide, centre, rough
+    return core if known is None else union(core, known), guide, centre, rough
 
 
 def _solve_concave(market: Market, objective: Objective, run: Run) -> tuple[Ints, Floats] | None:
@@ -161,7 +161,8 @@ def _add_pieces(program: CoreProgram, objective: Objective, centre: Floats) -> t
     middle = len(_PIECES)
     slopes = objective.tangent((ends[1:] + ends[:-1]) / 2)[1] * unit
     usual = slopes[middle][np.isfinite(slopes[middle]) & (slopes[middle] > 0) & (excess > 1e-8 * span)]
-    scale = float(np.median(usual)) if len(usual) else float(np.median(unit))
+    typical = np.sort(usual if len(usual) else unit)
+    scale = float(typical[len(typical) // 2])
     steepest = _STEEPEST * max(float(usual.max(initial=0.0)) / scale, 1.0)
     slopes = np.minimum.accumulate(np.clip(slopes / scale, 0.0, steepest), axis=0)
     length = np.diff(ends, axis=0) / unit
@@ -208,5 +209,5 @@ def _feasible_core(market: Market, core: Ints, guide: Floats, run: Run) -> Ints:
             raise Infeasible(market.spare + shortage)
         if not len(better):
             return core
-        core = np.union1d(core, better[np.argsort(guide[better], kind="stable")[:entering]])
+        core = union(core, better[np.argsort(guide[better], kind="stable")[:entering]])
         entering *= 2

@@ -15,7 +15,7 @@ from allocdsl import backends
 from allocdsl.formulation import Builder, Linear
 from allocdsl.ir import Floats, Ints
 from allocdsl.methods.groups import seats
-from allocdsl.methods.groups.market import Limit, Market
+from allocdsl.methods.groups.market import Limit, Market, union
 from allocdsl.methods.groups.programs import CoreProgram
 from allocdsl.methods.groups.relaxation import OutOfTime
 from allocdsl.methods.groups.search import NODES
@@ -75,7 +75,7 @@ def _favourites(market: Market, options: Ints) -> Ints:
     if not is_monotone(market, limits, open_options):
         limits = tuple(limit for limit in limits if not limit.may_miss)
     favourites = market.top(open_options, merit(limits, open_options))
-    return np.union1d(options[~market.undecided(options)], favourites)
+    return union(options[~market.undecided(options)], favourites)
 
 
 def round_gap(market: Market, vertex: Vertex, monotone: bool, run: Run) -> Ints:

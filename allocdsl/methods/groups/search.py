@@ -15,7 +15,7 @@ import numpy as np
 from allocdsl import backends
 from allocdsl.formulation import Linear
 from allocdsl.ir import Floats, Ints
-from allocdsl.methods.groups.market import Limit, Market
+from allocdsl.methods.groups.market import Limit, Market, union
 from allocdsl.methods.groups.objective import Objective
 from allocdsl.methods.groups.programs import CoreProgram
 from allocdsl.methods.groups.relaxation import Relaxed
@@ -159,7 +159,7 @@ class _Search:
         """Search one core. Returns whether the solver finished."""
         for _ in range(_CUT_ROUNDS if nodes is None else 2):
             base = self.found.choice
-            program = CoreProgram(self.market, core if base is None else np.union1d(core, base), base, whole=True)
+            program = CoreProgram(self.market, core if base is None else union(core, base), base, whole=True)
             program.add_all_limits()
             gain, offset, unit = self._add_objective(program)
             solution = backends.solve(

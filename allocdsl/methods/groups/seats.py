@@ -10,7 +10,7 @@ import numpy as np
 from allocdsl import backends
 from allocdsl.formulation import Linear, Solution
 from allocdsl.ir import Floats, Ints
-from allocdsl.methods.groups.market import Limit, Market
+from allocdsl.methods.groups.market import Limit, Market, union
 from allocdsl.methods.groups.programs import CoreProgram
 from allocdsl.methods.groups.relaxation import Relaxed
 from allocdsl.methods.groups.search import NODES, cores, is_well_scaled
@@ -52,7 +52,7 @@ def solve_core(
     slack: Sequence[Floats | float] | None = None,
 ) -> tuple[Ints | None, Solution]:
     """The choice within a core that adds the fewest seats, from `least` to `most`, and the solver's verdict."""
-    program = CoreProgram(market, core if start is None else np.union1d(core, start), start, whole=True)
+    program = CoreProgram(market, core if start is None else union(core, start), start, whole=True)
     program.add_loads(most)
     program.add_rows(program.seats.sum(), lower=least if most else 0.0)
     cost = [program.seats]
@@ -127,7 +127,7 @@ def fewest(
 def fewer(market: Market, vertex: Relaxed, choice: Ints, run: Run) -> Ints:
     """Give back spare seats that the limits do not need, as far as a short search finds."""
     if used := seat_count(market, choice):
-        core = np.union1d(vertex.core, vertex.options)
+        core = union(vertex.core, vertex.options)
         better, _ = solve_core(market, core, run, 0, used, NODES[0], choice)
         if better is not None and seat_count(market, better) < used:
             return better

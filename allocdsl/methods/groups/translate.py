@@ -182,8 +182,8 @@ def objective_of(problem: Problem, market: Market, goal: Goal | None) -> Objecti
 
 
 def _step(problem: Problem, measure: Measure, factor: Floats) -> float:
-    size = np.unique(np.abs(factor[factor != 0]))
-    if problem.allow.fractions is not None or len(size) != 1 or (decimals := as_whole(measure.values)) is None:
+    size = np.abs(factor[factor != 0])
+    if problem.allow.fractions is not None or np.ptp(size) > 0 or (decimals := as_whole(measure.values)) is None:
         return 0.0
     return float(size[0]) * max(int(np.gcd.reduce(decimals[0])), 1) / decimals[1]
 

@@ -10,7 +10,7 @@ import numpy as np
 from allocdsl.formulation import Concave
 from allocdsl.ir import Curve, GoalValue, Ints, Outcome, Problem
 from allocdsl.methods.groups import findings, seats
-from allocdsl.methods.groups.market import Infeasible, Limit, Market
+from allocdsl.methods.groups.market import Infeasible, Limit, Market, union
 from allocdsl.methods.groups.objective import Objective
 from allocdsl.methods.groups.optimum import Level, Optimum, optimum_of
 from allocdsl.methods.groups.relaxation import OutOfTime, relax
@@ -74,10 +74,12 @@ def solve(problem: Problem, market: Market, run: Run) -> Outcome:
     elif not proven and not run.expired:
         close = "close to its bound" if all(bound is not None for bound in bounds) else "short of a proof"
         outcome = replace(outcome, notes=(_STOPPED.format(why=close),))
+    certificate = findings.certificate(problem, optima[0]) if reached[0].all_positive else {}
+    kept = "Every capacity holds" + (", with the seats allowed." if market.spare else ".")
     return replace(
         outcome,
-        guarantee="Every capacity holds" + (", with the seats allowed." if market.spare else ".") + findings.BOUND,
-        certificate=findings.certificate(problem, optima[0]) if reached[0].all_positive else {},
+        guarantee=kept + findings.BOUND * bool(certificate),
+        certificate=certificate,
         sections=findings.sections(problem, market, optima, choice, run),
     )
 
@@ -137,7 +139,7 @@ def _positive_first(optimum: Optimum, start: Ints | None, run: Run, improved: Ca
     counts, rows = objective.positive_counts(), np.arange(len(objective))
     curve = Concave("curve", rows, np.ones(len(rows)), curve=_AT_MOST_ONE)
     coverage = replace(Objective.over(market, "concave", counts, curve), step=1.0)
-    known = relaxed.options if start is None else np.union1d(start, relaxed.options)
+    known = relaxed.options if start is None else union(start, relaxed.options)
     cover = search(market, coverage, relax(market, coverage, run, known), run.part(gap=0.0), start)
     choice = _choice(cover, run)
     covered = counts.at(choice) > 0
