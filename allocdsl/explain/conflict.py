@@ -102,6 +102,7 @@ def _repairs(
     finished = [change for change in changes if not change.rough]
     if not finished and not seats:
         finished = [change for change in changes if change.new is not None] or changes
+    finished.sort(key=lambda change: change.new is None)
     repairs = seats + [repair(problem, [change]) for change in finished]
     if not repairs and (changes := joint_changes(rules_only, trials)):
         repairs.append(repair(problem, changes))

@@ -38,6 +38,7 @@ _WEAKER: dict[AxiomName, tuple[AxiomName, ...]] = {
 }
 _MOST_STEPS = 2**50
 _MOST_TESTS = 60
+_NOT_SMALLEST = "; a smaller change may do"
 _ENDS: tuple[End, End] = ("upper", "lower")
 
 
@@ -69,7 +70,7 @@ def applied(problem: Problem, changes: Sequence[Change]) -> Problem:
 
 def repair(problem: Problem, changes: Sequence[Change]) -> Repair:
     rough = any(change.rough for change in changes)
-    text = ", and ".join(change.text for change in changes) + "; a smaller change may do" * rough
+    text = ", and ".join(change.text for change in changes) + _NOT_SMALLEST * rough
     return Repair(
         text, len(changes) == 1 and changes[0].smallest and not rough, tuple(changes), applied(problem, changes)
     )
@@ -219,7 +220,10 @@ def _least_shift(problem: Problem, old: Bounded, end: End, trials: Trials) -> Ch
         fewer = with_bound(old, end, np.maximum(needed, moved) if end == "lower" else np.minimum(needed, moved))
         if trials.decide(swap(problem, old, fewer)).feasible:
             new, proven = fewer, proven and distance(old, fewer, end) <= enough * step * (1 + 1e-9)
-    return replace(loosening(problem, old, new, proven), rough=undecided and not read)
+    change = loosening(problem, old, new, proven or distance(old, new, end) <= step * (1 + 1e-9))
+    if read and not change.smallest:
+        return replace(change, text=change.text + _NOT_SMALLEST)
+    return replace(change, rough=undecided and not change.smallest)
 
 
 def _least(works: Callable[[int], bool], most: int) -> int | None:
