@@ -35,7 +35,7 @@ def measure(quick: bool) -> Iterator[Figure]:
     utility = workloads.goods(agents, items).utility
     yield leximin_of_goods(utility, whole=True)
     yield leximin_of_goods(workloads.goods(*((4, 10) if quick else (15, 45))).utility, whole=False)
-    yield leximin_of_places(6 if quick else 20)
+    yield leximin_of_places(6 if quick else 15)
 
 
 def mixed_teams(quick: bool) -> Figure:

@@ -15,8 +15,8 @@ ENTRY_POINTS = "allocdsl.backends"
 # name: the package that it needs, what to install for that, and what it is
 _BUILT_IN = {
     "highs": ("highspy", "highspy", "HiGHS, fed arrays; the default"),
-    "pulp": ("pulp", "'allocdsl[pulp]'", "any solver of PuLP, as pulp:SOLVER; CBC by default"),
-    "cvxpy": ("cvxpy", "'allocdsl[cvxpy]'", "any solver of CVXPY, as cvxpy:SOLVER; HiGHS and Clarabel by default"),
+    "pulp": ("pulp", "'pulp[cbc]'", "any solver of PuLP, as pulp:SOLVER; CBC by default"),
+    "cvxpy": ("cvxpy", "cvxpy", "any solver of CVXPY, as cvxpy:SOLVER; HiGHS and Clarabel by default"),
 }
 
 

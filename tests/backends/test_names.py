@@ -38,7 +38,7 @@ def test_a_solver_that_is_not_installed_names_those_that_are(name):
 
 def test_a_missing_package_says_what_to_install(monkeypatch):
     monkeypatch.setattr(registry, "find_spec", lambda name: None if name != "highspy" else name)
-    with pytest.raises(BackendError, match=r"pip install 'allocdsl\[pulp\]'"):
+    with pytest.raises(BackendError, match=r"pip install 'pulp\[cbc\]'"):
         backends.check("pulp:cbc")
     assert [(name, available) for name, available, _ in backends.listing()[:3]] == [
         ("highs", True),

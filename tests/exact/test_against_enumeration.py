@@ -1,6 +1,7 @@
 """Random small models that mix everything."""
 
 from dataclasses import replace
+from random import Random
 
 import pytest
 from hypothesis import assume, given, settings
@@ -11,7 +12,7 @@ from allocdsl.config import Settings
 from allocdsl.methods.general import exact, milp
 from allocdsl.run import Run
 from tests.enumeration import best, feasible, is_best
-from tests.strategies import models
+from tests.strategies import model_text, models
 
 
 def examples(factor):
@@ -89,3 +90,11 @@ def test_fractions_do_at_least_as_well(text):
     assert outcome.status == "optimal"
     assert sound(replace(whole, allow=replace(whole.allow, fractions=whole.goals[0].rule)), outcome)
     assert compare_keys(goal_key(whole, whole.goals[0], outcome.allocation), optimum.keys[0], 1e-6) >= 0
+
+
+def test_a_gain_in_the_last_bits_settles_no_further_ties():
+    pytest.importorskip("cvxpy")
+    sizes = ("whole", "long", "huge", "wide", "tiny")
+    text = model_text(Random(503), quotas=1, goals=3, requirements=0, utilities=sizes) + "allow fractions\n"
+    problem = allocdsl.compile(text).problem
+    assert sound(problem, exact.run(problem, Run(Settings(backend="cvxpy"))))

@@ -112,6 +112,13 @@ def test_fractional_optima(goal, value, backend):
     assert solved(model, backend=backend) == ("optimal", [pytest.approx(value, rel=1e-6)])
 
 
+def test_in_fractions_leximin_does_not_erode_an_earlier_welfare():
+    goals = ("maximize welfare(log(1 + u)) over each agent", "maximize leximin over each agent")
+    status, values = solved(divided([[1], [4]], *goals, "allow fractions"))
+    assert (status, values[0]) == ("optimal", pytest.approx(np.log(1.125 * 4.5), rel=1e-6))
+    assert values[1] == pytest.approx([0.125, 3.5], abs=5e-3)
+
+
 def test_fractions_are_refused_where_none_is_best():
     problem = divided([[1], [4]], "maximize max(utility)", "allow fractions").problem
     assert "however small" in exact.fits(problem)

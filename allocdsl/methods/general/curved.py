@@ -75,7 +75,7 @@ class Curved:
             self._count_only(self._least >= 0, (self._least < 0) & (self._most > 0))
             return True
         self._floor = np.maximum(self._least, self._grain)
-        if model.relaxed and not model.integer.any() and np.all(self._least >= 0):
+        if model.relaxed and self._search.is_one_lp and np.all(self._least >= 0):
             return self._find_positive_shares()
         return self._count_positive()
 

@@ -72,7 +72,7 @@ class Ranking:
     def leximin(self, ceiling: float = math.inf) -> tuple[list[float], bool]:
         """The bounds of the first entries, and whether they are all of them and are met."""
         search = self._search
-        if not search.model.integer.any() and not search.lazy and backends.abilities(search.run).duals:
+        if search.is_one_lp and backends.abilities(search.run).duals:
             return self._saturate()
         first = self.raise_worst(0, ceiling, gap=0.0)
         if search.best is None or not first.proven:
@@ -102,7 +102,8 @@ class Ranking:
                     continue
                 if not self._whole and self._ties(entries, settled) < ties:
                     continue
-            settled, tight = settled + self._ties(entries, settled), False
+            # A gain in the last bits can bring in an allocation with more ties than the search has vouched for.
+            settled, tight = settled + min(ties, self._ties(entries, settled)), False
         return self._own(self._sorted(search.share)), True
 
     def keep_each(self) -> None:

@@ -24,6 +24,7 @@ _SAME = 1e-11  # of a held value
 _LAST_BITS = 1e-13
 _SHARE_NOISE = 3e-7
 _MOST_NEAR_TIES = 50
+_WIDEST_RANGE = 1e9  # of a program's coefficients
 _ANY = 1e15  # a gap that any solution is within
 
 
@@ -56,6 +57,11 @@ class Search:
     def share(self) -> Floats:
         assert self.best is not None
         return self.best.share
+
+    @property
+    def is_one_lp(self) -> bool:
+        """Whether every solution of the model's LP is an allocation that meets all rules and keeps all that is held."""
+        return self.complete and not self.lazy and not self.model.integer.any()
 
     @property
     def run(self) -> Run:
@@ -165,9 +171,8 @@ class Search:
 
         while not target.reached(score, bound) and not self.run.expired:
             start = self.share if math.isfinite(score) and not excluded else None
-            attempt = Attempt(
-                self.program(model, target.objective), model, lambda: self.run, target, careful, self.nodes, overheard
-            )
+            program = self.program(model, target.objective)
+            attempt = Attempt(program, model, lambda: self.run, target, careful, self.nodes, overheard)
             solution = attempt.solve(start, score, bound + target.blur, self._warm)
             if attempt.relaxation is not None and attempt.relaxation.basis is not None:
                 self._warm = attempt.relaxation
@@ -177,6 +182,9 @@ class Search:
                 if not self.yield_more() and careful:  # the solver has lost an allocation that we know of
                     return self._doubted(score, target.tightened(bound, score))
                 careful = careful or self._give == len(_GIVE) - 1 or not self._yielding
+                continue
+            if claimed == -math.inf and not careful and _is_badly_scaled(program):
+                careful = True  # presolve can lose such a program's solutions, so ask again without it
                 continue
             bound = bound if claimed is None else min(bound, claimed)
             if solution.values is None:
@@ -246,6 +254,11 @@ class Search:
             return Solution("optimal", values=share) if fits else Solution("infeasible")
         lower, upper = (np.concatenate([share, ends[count:]]) for ends in (program.lower, program.upper))
         return backends.solve(replace(program, lower=lower, upper=upper), self.run)
+
+
+def _is_badly_scaled(program: Program) -> bool:
+    size = np.abs(program.rows.value)
+    return bool(size.max(initial=0.0) > size.min(initial=1.0) * _WIDEST_RANGE)
 
 
 def _rows_hold(program: Program, values: Floats) -> bool:
