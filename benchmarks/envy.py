@@ -89,7 +89,9 @@ def _two_agents(items: int, seeds: int) -> Iterator[Figure]:
         "answers pass our audit. Ours includes parsing and the audit",
     )
     name = f"2 agents, {items:,} items, mixed signs: whole command"
-    yield Figure(name, command.seconds, peer.seconds, note="a script that calls fairpyx")
+    answered = peer.json[0]["bundles"] is not None
+    note = "a script that calls fairpyx" + ("" if answered else ", which gave no answer in 5 s")
+    yield Figure(name, command.seconds, peer.seconds if answered else None, note=note)
 
 
 def _for_fairpyx(case: Division) -> dict[str, Any]:

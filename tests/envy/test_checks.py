@@ -217,3 +217,29 @@ def test_the_envy_matrix_is_shown_when_asked_for_or_for_few_with_an_envy_require
     assert matrix(many.solve("ef1")) is None
     assert len(matrix(many.solve("ef1", envy=True)).rows) == 13
     assert "no utilities" in matrix(allocdsl.compile("agents a\nresources x").solve(envy=True)).rows[0][0]
+
+
+def failures(case, bundles, claims):
+    model = case.model()
+    checks = audit(model.problem, model.verify(named(bundles)).allocation, {"envy": claims}).checks
+    return " ".join(check.detail for check in checks if check.holds is False)
+
+
+@pytest.mark.parametrize(
+    ("case", "words"),
+    [
+        (Case([[2, 1], [1, 2]], cap=1.5), "sum of its items"),
+        (Case([[2, 1], [1, 2]], (ALL_GIVEN, "allow fractions")), "fractions"),
+    ],
+)
+def test_weights_are_refused_where_they_prove_nothing(case, words):
+    assert words in failures(case, [[0], [1]], {"pareto": {"weights": {"a0": 1, "a1": 1}, "prices": []}})
+
+
+@pytest.mark.parametrize(("last", "words"), [(None, "not allowed"), (1, "not Pareto optimal")])
+def test_a_reallocation_must_be_allowed_and_undominated(last, words):
+    quotas = ("quota each resource takes at most 1", "quota each agent gets at most 1")
+    case = Case([[1, 1, 2], [last, 1, 2]], quotas)
+    swapped = {"assignment": named([[1], [0]])}
+    claims = {"contested": ["i0", "i1"], "reallocations": {"a0": swapped, "a1": swapped}}
+    assert words in failures(case, [[0], [1]], claims)
