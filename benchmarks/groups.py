@@ -78,9 +78,10 @@ def textbook_pipeline(district: workloads.District) -> float | None:
     by_group = sparse.csr_array(district.member[:, district.student] * district.utility)
     share = cp.Variable(len(pairs), nonneg=True)
     rules = [by_student @ share == 1, by_school @ share <= district.capacity]
+    means = (by_group @ share) / district.member.sum(axis=1)  # the same optimum; on sums, Clarabel fails at this size
     try:
         with warnings.catch_warnings(action="ignore"):
-            cp.Problem(cp.Maximize(cp.sum(cp.log(by_group @ share))), rules).solve(solver=cp.CLARABEL)
+            cp.Problem(cp.Maximize(cp.sum(cp.log(means))), rules).solve(solver=cp.CLARABEL)
     except cp.SolverError:
         return None
     totals = by_group @ share.value

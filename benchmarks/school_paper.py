@@ -3,6 +3,9 @@
 Table 1 counts the seats added to reach the fractional Nash optimum; Appendix C, to meet a signature. The instances are
 made up as in their Section 4.1. It gives the capacities in two ways, "equal capacity 100" and "set by an LP"; every
 school has 100 here. An instance in which those cannot seat everyone is drawn again.
+
+The published figures are a yardstick and no check. The number of seats depends on how exactly the optimum is found,
+since that decides how many students its vertex splits, and on the capacities.
 """
 
 from __future__ import annotations

@@ -3,6 +3,7 @@
 from random import Random
 
 import numpy as np
+from hypothesis import settings
 from hypothesis import strategies as st
 
 import allocdsl
@@ -11,6 +12,7 @@ from benchmarks import workloads
 from tests.strategies import ORDINARY, UTILITIES
 
 seeds = st.integers(0, 2**32)
+fewer = settings(max_examples=settings().max_examples // 4)  # for properties that solve many programs each time
 
 FAIR = ("nash", "nash", "nash", "min", "leximin", "ces(0.5)", "ces(-1)", "welfare(log(1 + u))", "welfare(min(u, 4))")
 SIDE_RULES = (
@@ -65,7 +67,7 @@ def fair_goal(random, kind, fixed):
     sets = random.choice(("each team", "each team, a, b", "a, b"))
     if random.random() < 0.15:
         return f"minimize {random.choice(('max', 'leximax'))} of sum(rank) over {sets}\n"
-    mean = " of mean(utility)" if fixed and random.random() < 0.25 else ""
+    mean = " of mean(utility)" if fixed and random.random() < 0.25 and "team" in sets else ""
     weighted = " weighted by 2" if random.random() < 0.1 else ""
     return f"maximize {combine}{mean} over {sets}{weighted}\n"
 

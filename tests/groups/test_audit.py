@@ -5,13 +5,13 @@ from random import Random
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 
 import allocdsl
 from allocdsl.audit import audit, totals
 from allocdsl.ir import Allocation
 from tests.enumeration import feasible, within_quotas
-from tests.groups.districts import block, group_totals, large, seeds, small
+from tests.groups.districts import block, fewer, group_totals, large, seeds, small
 from tests.groups.test_seats import ONE_STUDENT
 
 SIZE = (60, 4, 2, 3)
@@ -93,7 +93,7 @@ def test_a_stored_result_verifies_under_another_seed():
     assert audit(other.problem, other.allocation, result.to_dict()["certificate"]).holds
 
 
-@settings(max_examples=15)
+@fewer
 @given(seeds)
 def test_proportionality_is_judged_as_enumeration_judges_it(seed):
     text, _, _ = small(Random(seed), students=(3, 4), utilities=("whole", "ties"))

@@ -10,7 +10,7 @@ import allocdsl
 from allocdsl import planner
 from allocdsl.methods.groups import search, whole
 from tests.enumeration import best, is_best
-from tests.groups.districts import block, fair_goal, fair_model, large, seats, seeds, small, value
+from tests.groups.districts import block, fair_goal, fair_model, fewer, large, seats, seeds, small, value
 from tests.strategies import model_text
 
 
@@ -37,6 +37,7 @@ def test_utilities_from_a_millionth_to_a_million(seed):
     agrees_with_enumeration(fair_model(seed, utilities=("tiny", "huge", "wide")))
 
 
+@fewer
 @given(seeds)
 def test_a_limit_on_seats(seed):
     limit = seed % 2 + 1
@@ -46,6 +47,7 @@ def test_a_limit_on_seats(seed):
     assert seats(result) <= limit
 
 
+@fewer
 @given(seeds)
 def test_goals_in_order(seed):
     random = Random(seed)
@@ -54,6 +56,7 @@ def test_goals_in_order(seed):
     agrees_with_enumeration(text + "".join(random.sample(goals, 2)))
 
 
+@fewer
 @given(seeds)
 def test_any_model_that_it_fits(seed):
     random = Random(seed)

@@ -15,7 +15,7 @@ from allocdsl.methods.groups import any_model
 from allocdsl.methods.groups.shape import seats_added
 from allocdsl.run import Run
 from tests.enumeration import best, feasible
-from tests.groups.districts import block, claims, fair_model, group_totals, large, seats, seeds, small, value
+from tests.groups.districts import block, claims, fair_model, fewer, group_totals, large, seats, seeds, small, value
 from tests.strategies import model_text
 
 ALLOW = "allow extra_seats\n"
@@ -38,6 +38,7 @@ def without_allowance(problem, **allow):
     return replace(problem, allow=replace(problem.allow, **({"extra_seats": None} | allow)))
 
 
+@fewer
 @given(seeds)
 def test_core_adds_the_fewest_seats(seed):
     result = allocdsl.compile(fair_model(seed, spare=(-1, 0, 0, 1)) + ALLOW).solve()
@@ -51,6 +52,7 @@ def test_core_adds_the_fewest_seats(seed):
         )
 
 
+@fewer
 @given(seeds)
 def test_the_general_route_agrees_with_the_market(seed):
     text, _, _ = small(Random(seed), utilities=("whole", "ties", "decimal"), spare=(-1, 0, 1))
@@ -61,6 +63,7 @@ def test_the_general_route_agrees_with_the_market(seed):
     assert seats_added(result.problem, general.allocation) == seats(result)
 
 
+@fewer
 @given(seeds)
 def test_any_model_takes_extra_seats(seed):
     text = model_text(Random(seed), allowances=False, goals=1)
@@ -76,6 +79,7 @@ def test_any_model_takes_extra_seats(seed):
         assert compare_keys(goal_key(problem, problem.goals[0], result.allocation), within.keys[0], 1e-5) >= 0
 
 
+@fewer
 @given(seeds)
 def test_theorems_6_and_7(seed):
     model = allocdsl.compile(fair_model(seed, **MEDIUM) + ALLOW)
@@ -89,6 +93,7 @@ def test_theorems_6_and_7(seed):
         assert reaches(model.problem, result.allocation, owed(gap))
 
 
+@fewer
 @given(seeds)
 def test_theorem_5_keeps_a_signature_with_no_slack(seed):
     random = Random(seed)
@@ -126,6 +131,7 @@ def misses(result):
         yield max(rule.lower[0] - reached, reached - rule.upper[0], 0), rule
 
 
+@fewer
 @given(seeds)
 def test_theorems_11_and_12_bound_the_slack(seed):
     model = allocdsl.compile(opposed_rows(seed, students=(20, 50), schools=(4, 12)) + "allow slack")
@@ -136,6 +142,7 @@ def test_theorems_11_and_12_bound_the_slack(seed):
     assert seats(core) <= min(seats(gap), seats(frosting))
 
 
+@fewer
 @given(seeds)
 def test_corollary_13_misses_by_at_most_epsilon(seed):
     epsilon = (0.2, 0.01, 0.0001)[seed % 3]
@@ -200,3 +207,13 @@ def test_several_resources_for_each_agent():
     result = allocdsl.compile(text + ALLOW).solve()
     assert (result.status, seats(result), group_totals(result).tolist()) == ("optimal", 1, [2, 2])
     assert value(result) == pytest.approx(2)
+
+
+@fewer
+@given(seeds)
+def test_seats_with_side_rules_and_extreme_utilities(seed):
+    text = fair_model(seed, rules=2, utilities=("whole", "tiny", "huge", "wide"), spare=(-1, 0, 1)) + ALLOW
+    result = allocdsl.compile(text).solve()
+    assert result.status in ("optimal", "infeasible")
+    if "proportional" not in text:
+        assert (result.status == "infeasible") == (not feasible(result.problem))

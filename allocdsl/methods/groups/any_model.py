@@ -34,6 +34,7 @@ from allocdsl.methods.general import exact
 from allocdsl.methods.groups import findings, shape
 from allocdsl.methods.groups.extra import MARGIN
 from allocdsl.methods.groups.shares import most_possible
+from allocdsl.methods.groups.translate import measure_of
 from allocdsl.run import Run
 
 _CURVED_NOISE = 1e-4  # in the totals of a concave optimum whose value is right to 1e-9
@@ -88,6 +89,24 @@ def solve(problem: Problem, run: Run) -> Outcome:
         sections=_sections(model, targets, outcome.allocation.share),
         notes=outcome.notes + best.notes + (findings.short_capacities(spare),) * (spare > 0),
     )
+
+
+def confirm(problem: Problem, outcome: Outcome, run: Run) -> bool:
+    """Whether the exact method, which checks a solver by its own arithmetic, proves an outcome's seats the fewest."""
+    stated, claims = _with_fixed_shares(problem, run), outcome.certificate["groups"]
+    if stated is None or outcome.allocation is None or claims.get("slack"):
+        return False
+
+    def add_floors(model: Formulation) -> None:
+        for goal, named in zip(problem.goals, claims["targets"], strict=True):
+            measure = measure_of(goal)
+            rows = findings.names(measure.label, len(measure.rows))
+            _add_floors(model, goal, np.array([named.get(row, np.nan) for row in rows]))
+
+    fewest = exact.solve(replace(stated, goals=()), run.part(), outcome.allocation, seats=True, extend=add_floors)
+    if fewest.status != "optimal" or fewest.allocation is None:
+        return False
+    return shape.seats_added(problem, fewest.allocation) == shape.seats_added(problem, outcome.allocation)
 
 
 def _with_fixed_shares(problem: Problem, run: Run) -> Problem | None:
