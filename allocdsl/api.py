@@ -208,7 +208,7 @@ class Model:
         if to in ("lp", "mps"):
             from allocdsl import native
 
-            return native.to_text(compiled.problem, "lp" if to == "lp" else "mps", run.settings)
+            return native.to_text(compiled.problem, "lp" if to == "lp" else "mps", run)
         if to == "ir":
             from allocdsl.report.overview import ir_json
 
@@ -220,14 +220,14 @@ class Model:
         from allocdsl import native
 
         compiled, run = self._start(options)
-        return native.to_cvxpy(compiled.problem, run.settings)
+        return native.to_cvxpy(compiled.problem, run)
 
     def to_pulp(self, **options: Unpack[Options]) -> Native:
         """The PuLP problem, and its variable for each (agent, resource), to extend by hand."""
         from allocdsl import native
 
         compiled, run = self._start(options)
-        return native.to_pulp(compiled.problem, run.settings)
+        return native.to_pulp(compiled.problem, run)
 
     def _settings(self, options: Mapping[str, Any]) -> Settings:
         given = configuration.checked(options)

@@ -9,15 +9,17 @@ from __future__ import annotations
 import json
 import re
 import unicodedata
+from functools import partial
 from typing import Any, NamedTuple
 
 from allocdsl import backends
 from allocdsl.config import Settings
-from allocdsl.errors import BackendError, ConfigError, MethodError
+from allocdsl.errors import BackendError, ConfigError, LimitError, MethodError
 from allocdsl.formulation.text import lp_text, mps_text
 from allocdsl.ir import Problem
 from allocdsl.methods.general.export import Export, export
 from allocdsl.run import Run
+from allocdsl.watchdog import watched
 
 _LONGEST_PART = 24
 
@@ -27,11 +29,11 @@ class Native(NamedTuple):
     pairs: dict[tuple[str, str], Any]  # each allowed (agent, resource), with its variable
 
 
-def to_cvxpy(problem: Problem, settings: Settings | None = None) -> Native:
+def to_cvxpy(problem: Problem, run: Run | None = None) -> Native:
     backends.check("cvxpy")
     from allocdsl.backends.cvxpy import native
 
-    program = export(problem, Run(settings or Settings()), concave=True).program
+    program = _export(problem, run, concave=True).program
     if not program.column_count:
         raise MethodError("cannot export this model: it has no allowed pair, and CVXPY needs a variable")
     try:
@@ -42,24 +44,34 @@ def to_cvxpy(problem: Problem, settings: Settings | None = None) -> Native:
     return Native(made, {pair: columns[position] for position, pair in enumerate(_pairs(problem))})
 
 
-def to_pulp(problem: Problem, settings: Settings | None = None) -> Native:
+def to_pulp(problem: Problem, run: Run | None = None) -> Native:
     backends.check("pulp:highs")  # HiGHS is always there, and CBC is not needed
     from allocdsl.backends.pulp import native
 
-    exported = export(problem, Run(settings or Settings()))
+    exported = _export(problem, run)
     made, variables, _ = native(exported.program, _column_names(exported), _row_names(exported))
     return Native(made, dict(zip(_pairs(problem), variables, strict=False)))
 
 
-def to_text(problem: Problem, form: str, settings: Settings | None = None) -> str:
+def to_text(problem: Problem, form: str, run: Run | None = None) -> str:
     """The program as an "lp" or "mps" file, in ASCII. Its opening comments give each pair's names in full, as JSON."""
     if form not in ("lp", "mps"):
         raise ConfigError(f'there is no program format "{form}"', hint="give lp or mps")
-    exported = export(problem, Run(settings or Settings()))
+    exported = _export(problem, run)
     columns = _column_names(exported)
     legend = [f"{name} {json.dumps(pair)}" for name, pair in zip(columns, _pairs(problem), strict=False)]
     comments = [*exported.notes, "Each x is the share of one [agent, resource]:", *legend]
     return (lp_text if form == "lp" else mps_text)(exported.program, columns, _row_names(exported), comments)
+
+
+def _export(problem: Problem, given: Run | None, concave: bool = False) -> Export:
+    run = given or Run(Settings())
+    exported = watched(partial(export, problem, run, concave=concave), run)
+    if run.interrupted.is_set():
+        raise KeyboardInterrupt
+    if exported is None:
+        raise LimitError("the time limit passed while the earlier goals were solved", hint="raise it")
+    return exported
 
 
 def _pairs(problem: Problem) -> list[tuple[str, str]]:

@@ -75,12 +75,6 @@ class Formulation(Builder):
         taken = np.clip(self._most_pairs[agent] - (np.arange(len(key)) - np.searchsorted(key, key)), 0.0, 1.0)
         return super().extent(others)[1] + np.bincount(rows.row[gain], value * taken, len(rows))
 
-    def agent_utility(self, push: Push = "both") -> Linear:
-        """Each agent's total utility, after `cap utility at`. A cap adds columns, so call this once for each use."""
-        problem = self.problem
-        total = Linear.sums(problem.agent_pairs, problem.utility)
-        return total if problem.utility_cap is None else self.capped(total, problem.utility_cap.limit, push)
-
     def capped(self, total: Linear, limit: Floats, push: Push = "both") -> Linear:
         """The lesser of each expression and its limit."""
         least, most = self.extent(total)

@@ -48,7 +48,6 @@ class Walk:
         self.stakes = [max(sum(row), 1) for row in np.abs(self.utility.T[: self.agents]).tolist()]
         self.spread = self.agents * sum(self.stakes) + 1  # the paper's K
         self.owner = division.deal()
-        self.evaluations = 0
 
     def attempt(self, number: int) -> Iterator[list[Vertex]]:
         """Each vertex alone as it is reached, and after each level the vertices that have all labels among them.
@@ -126,7 +125,6 @@ class Walk:
         return utility * np.array([*weights, 0][: self.exchange.owners], dtype=utility.dtype)
 
     def _evaluate(self, utility: Ints, noise: Ints, weights: tuple[int, ...]) -> Vertex:
-        self.evaluations += 1
         self.owner = self.exchange.best(self._scores(weights, utility) + noise, self.owner)[0]
         bundles: Any = np.zeros((self.exchange.owners,) * 2, dtype=self.utility.dtype)
         np.add.at(bundles, self.owner, self.utility)
