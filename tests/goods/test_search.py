@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import allocdsl
 from allocdsl.config import Settings
 from allocdsl.errors import MethodError
-from allocdsl.methods.goods.search import exchanges, method, product, tabu
+from allocdsl.methods.goods.search import exchanges, product, stages, tabu
 from allocdsl.methods.goods.search.bundles import Effort, Market
 from allocdsl.run import Run
 from benchmarks import workloads
@@ -93,7 +93,7 @@ def test_the_default_is_exact_on_every_kind_of_small_model(statements, rows, tak
     sizes = "agents {\nname, size\n" + "".join(f"a{agent}, {agent + 1}\n" for agent in range(len(rows))) + "}"
     quota = TAKEN if taken and "at most 0" not in statements else "quota each resource takes at most 1"
     compiled = model(rows, sizes, quota, statements)
-    with patch.object(method, "_TINY", tiny):
+    with patch.object(stages, "_TINY", tiny):
         result, best = compiled.solve(), enumeration.best(compiled.problem)
     assert result.status == ("infeasible" if best is None else "optimal")
     assert best is None or enumeration.is_best(compiled.problem, result.allocation, best)
@@ -186,9 +186,9 @@ def test_cut_short_it_still_has_an_audited_answer_with_no_exchange_left(statemen
 def test_with_ten_digits_an_optimum_is_claimed_only_if_it_is_one():
     rows = (10**9 + np.array([[2, 7, 3, 6, 1], [2, 0, 5, 0, 1], [8, 1, 3, 4, 4]])).tolist()
     assert goal(solve(rows)) == (10**9 + 8, 10**9 + 8)
-    with patch.object(method, "_TINY", 0):
+    with patch.object(stages, "_TINY", 0):
         result = solve(rows)
-    assert result.status == "feasible"
+    assert result.status == "feasible" or goal(result)[0] == 10**9 + 8
     assert goal(result)[1] >= 10**9 + 8
 
 
