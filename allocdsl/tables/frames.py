@@ -11,7 +11,7 @@ import numpy as np
 from allocdsl import limits
 from allocdsl.errors import DataError, Place
 from allocdsl.tables.column import Column
-from allocdsl.tables.objects import read_array, read_object, table_of, to_column
+from allocdsl.tables.objects import holds_lists, read_array, read_entries, read_object, table_of, to_column
 from allocdsl.tables.options import Options
 from allocdsl.tables.table import Listing, Table
 
@@ -27,6 +27,8 @@ def read_frame(frame: Any, origin: str, options: Options) -> Table | Listing:
         import polars as pl
 
         frame = pl.DataFrame(frame.collect() if kind == "LazyFrame" else frame)
+        if frame.width == 2 and holds_lists(frame.to_series(1), options):
+            return read_entries(frame.to_series(0).to_list(), frame.to_series(1).to_list(), origin, options)
         return table_of(origin, frame.columns, [_polars_column(series, origin) for series in frame.get_columns()])
     return read_object(list(frame) if hasattr(frame, "__iter__") else None, origin, options)
 
@@ -71,6 +73,9 @@ def _pandas(frame: Any, origin: str, options: Options) -> Table | Listing:
     if not counter:
         columns = [*(index.get_level_values(level).to_series() for level in range(index.nlevels)), *columns]
         titles = [*index.names, *titles]
+    if len(columns) == 2 and holds_lists(columns[1], options):
+        lists = columns[1].astype(object).where(columns[1].notna(), None)
+        return read_entries(columns[0].tolist(), lists.tolist(), origin, options)
     return table_of(origin, titles, [_pandas_column(series, origin) for series in columns])
 
 

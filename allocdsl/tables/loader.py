@@ -31,7 +31,7 @@ class Loader:
 
     def __init__(self, folder: Path, data: Mapping[str, Any], files: str = "any") -> None:
         self.folder, self.files = Path(folder), files
-        self.data = {name: list(value) if hasattr(value, "__next__") else value for name, value in data.items()}
+        self.data = {name: list(value) if _is_spent_by_reading(value) else value for name, value in data.items()}
         self.paths: list[Path] = []
         self._read: dict[tuple[Any, ...], Table | Listing] = {}
         self._hashes: dict[str, str | Table | Listing] = {}
@@ -126,6 +126,11 @@ class Loader:
             self._results[source.kind, source.text] = value
             value = value["assignment"]
         return _styled(read_object(value, origin, options), options)
+
+
+def _is_spent_by_reading(value: Any) -> bool:
+    """An iterator, other than an open file, which is refused later."""
+    return hasattr(value, "__next__") and not hasattr(value, "read")
 
 
 def _is_result(value: Any) -> bool:

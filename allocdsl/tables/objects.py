@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence, Set
 from datetime import date, time, timedelta
 from functools import partial
+from itertools import islice
 from numbers import Integral, Number
 from typing import Any
 
@@ -29,6 +30,11 @@ def read_object(value: Any, origin: str, options: Options) -> Table | Listing:
 
         options.refuse(("header",), "a data frame")
         return read_frame(value, origin, options)
+    if hasattr(value, "read"):
+        raise DataError(f"{origin} is an open file", Place(origin), "give its path, or read it into a data frame")
+    if hasattr(value, "toarray"):
+        hint = "give `.toarray()`, in which a missing entry is 0; or rows of agent, resource, value"
+        raise DataError(f"{origin} is a sparse matrix", Place(origin), hint)
     if isinstance(value, np.ndarray):
         if value.dtype.names:
             return table_of(origin, value.dtype.names, [value[name] for name in value.dtype.names])
@@ -57,6 +63,13 @@ def read_array(values: Any, origin: str, options: Options) -> Listing:
         np.tile(np.arange(width), height),
         [Field("", origin, column, partial(_in_array, origin, width))],
     )
+
+
+def holds_lists(cells: Iterable[Any], options: Options) -> bool:
+    """Whether the second of a table's two columns has a list for each name, which `read_entries` then reads."""
+    if options.use not in ("ranks", "rows", "allocation") or options.key or options.columns:
+        return False
+    return any(map(_is_list, islice(cells, 100)))
 
 
 def table_of(origin: str, titles: Iterable[Any], columns: Sequence[Any]) -> Table:
@@ -149,7 +162,10 @@ def _sequence(items: list[Any], origin: str, options: Options) -> Table | Listin
         items = [_record(item) for item in items]
     if all(isinstance(item, Mapping) for item in items):
         options.refuse(("header",), "a list of records")
-        table = table_of(origin, *_records(items, origin))
+        titles, columns = _records(items, origin)
+        if len(columns) == 2 and holds_lists(columns[1], options):
+            return read_entries(columns[0], columns[1], origin, options)
+        table = table_of(origin, titles, columns)
         table.unordered = table.titles == sorted(table.titles) or len({next(iter(item), None) for item in items}) > 1
         return table
     if not any(map(_is_list, items)):
@@ -199,13 +215,25 @@ def _mapping(mapping: Mapping[Any, Any], origin: str, options: Options) -> Table
             return table_of(origin, ["", "", "value"], [firsts, seconds, values])
         rows = {name: row for row, name in enumerate(dict.fromkeys(firsts))}
         return _listing(origin, list(rows), [rows[name] for name in firsts], seconds, values)
+    if use == "matrix" and all(map(_is_labelled_row, values)):
+        values = [value.to_dict() for value in values]
+    if _are_numbered_columns(values, options):
+        return table_of(origin, keys, [list(value.values()) for value in values])
     if all(map(_is_list, values)) and _are_columns(keys, values, options):
-        return table_of(origin, keys, values)
+        table = table_of(origin, keys, values)
+        table.mapping = True
+        return table
     if use in ("members", "choices"):
         if all(isinstance(value, Mapping) for value in values):
             titles, columns = _records(values, origin)
             return table_of(origin, ["", *titles], [keys, *columns])
         return table_of(origin, ["name", "value"], [keys, values])
+    return read_entries(keys, values, origin, options)
+
+
+def read_entries(keys: Sequence[Any], values: Sequence[Any], origin: str, options: Options) -> Listing:
+    """Names, each with a mapping or a list of names from the other side."""
+    use = options.use
     options.refuse(("key", "columns"), "a mapping from names")
     owners, items, cells = [], [], []
     for row, value in enumerate(values):
@@ -215,6 +243,24 @@ def _mapping(mapping: Mapping[Any, Any], origin: str, options: Options) -> Table
         cells += [cell for _, cell in entries]
     bare = use == "rows" and not any(isinstance(value, Mapping) for value in values)
     return _listing(origin, keys, owners, items, None if bare else cells)
+
+
+def _is_labelled_row(value: Any) -> bool:
+    """Whether it is a pandas series of numbers with an index of its own."""
+    if type(value).__name__ != "Series" or not type(value).__module__.startswith("pandas"):
+        return False
+    return value.dtype.kind in "biuf" and value.index.is_unique and list(value.index) != list(range(len(value)))
+
+
+def _are_numbered_columns(values: list[Any], options: Options) -> bool:
+    """Whether these are columns as pandas' `to_dict` and `to_json` write them: each maps 0, 1, 2, ... to its cells."""
+    if not all(isinstance(value, Mapping) and len(value) == len(values[0]) > 0 for value in values):
+        return False
+    if not all(str(key) == str(row) for value in values for row, key in enumerate(value)):
+        return False
+    if options.use in ("members", "choices"):
+        return True
+    return _all_text(values[0].values()) and all(isinstance(cell, Number) for cell in values[-1].values())
 
 
 def _are_columns(keys: list[Any], lists: list[Any], options: Options) -> bool:
@@ -242,6 +288,8 @@ def _entries(value: Any, use: str, place: Place) -> list[tuple[Any, Any]]:
         return list(value.items())
     if use == "matrix":
         raise DataError("this entry is not a mapping", place, 'a matrix is such as: {"ann": {"north": 5}}')
+    if use == "ranks" and isinstance(value, str) and " > " in value:
+        raise DataError("this ranking is one text", place, 'give a list, such as ["north", "south"], even of one name')
     items = _ordered(value) if _is_list(value) else [] if value is None else [value]
     if use != "ranks" or isinstance(value, set | frozenset):
         return [(item, 1) for item in items]

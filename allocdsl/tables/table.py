@@ -58,6 +58,7 @@ class Table:
     style: Style = field(default_factory=Style)
     header_guessed: bool = False  # nothing but its position says that the header is one
     unordered: bool = False  # records whose keys come in no order that someone chose
+    mapping: bool = False  # of lists, which may be a list for each name and not columns
     notes: list[Diagnostic] = field(default_factory=list)
     _stacks: dict[tuple[int, ...], Column] = field(default_factory=dict)
 

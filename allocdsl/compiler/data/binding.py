@@ -47,12 +47,11 @@ def bind(
             elif tables[noun]:
                 declaring[noun] = tables[noun][0]
                 declared[noun] = declaring[noun].names
-    keys = {noun: fold_column(field.title) for noun, field in declared.items()}
     sources: list[PairSource] = []
     for statement in (each for each in statements if isinstance(each, tree.PairTable)):
         with faults.gathered():
             _check_once(statement, sources)
-            sources.append(read_pairs(statement, loader, params, keys, notes))
+            sources.append(read_pairs(statement, loader, params, declared, notes))
     faults.check()
 
     sides: dict[SideName, Names] = {}

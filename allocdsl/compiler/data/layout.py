@@ -16,8 +16,8 @@ from allocdsl.tables.options import Options
 from allocdsl.tables.table import Field, Listing, Table
 from allocdsl.tables.text import counted, fold_column, quoted, truth_number
 
-_VALUE_TITLES = {"utility": ("utility", "value"), "preferences": ("rank",), "priorities": ("rank", "priority")}
-_NAME_TITLES = ("name", "id", "agent", "resource")
+VALUE_TITLES = {"utility": ("utility", "value"), "preferences": ("rank",), "priorities": ("rank", "priority")}
+NAME_TITLES = ("name", "id", "agent", "resource")
 _TIME_TITLES = ("timestamp", "start_time", "startdate", "submitted_on", "zeitstempel", "horodateur", "marca_temporal")
 _NO_HEADER = "add a header line, or say that there is none: header none. If it is the header, add: header {}"
 
@@ -55,13 +55,13 @@ def named_columns(table: Table, options: Options) -> tuple[int, list[int]]:
 
 def _check_first_holds_names(table: Table, options: Options) -> None:
     first = fold_column(table.titles[0])
-    better = next((table.index[word][0] for word in _NAME_TITLES if word in table.index), None)
+    better = next((table.index[word][0] for word in NAME_TITLES if word in table.index), None)
     cells = [table.columns[0].text(row) for row in range(min(len(table), 20))]
     if _counts_rows(table):
         why = "only numbers its rows"
     elif options.use == "choices" and first in _TIME_TITLES:
         why = "says when each answer came"
-    elif first in _NAME_TITLES or better is None:
+    elif first in NAME_TITLES or better is None:
         return
     elif table.unordered:
         why = "is first only by the order of the keys"
@@ -108,8 +108,8 @@ def pair_columns(
     `keys` maps each side, in that order, to the folded header of its declared names.
     """
     nouns = list(keys)
-    single = role in _VALUE_TITLES
-    wanted = ", ".join([*nouns, *_VALUE_TITLES.get(role, ())[-1:]])
+    single = role in VALUE_TITLES
+    wanted = ", ".join([*nouns, *VALUE_TITLES.get(role, ())[-1:]])
     chosen = table.find_all(options.columns)
     if chosen and (len(chosen) < 2 + single or (role != "pairs" and len(chosen) > 3)):
         raise ModelError(f"`columns` names {len(chosen)} here", options.words["columns"].place, f"name: {wanted}")
@@ -118,7 +118,7 @@ def pair_columns(
         if len(chosen) > 2 and _counts_rows(table):
             chosen.remove(0)
         if single and len(chosen) > 3:
-            titled = [each for each in chosen[2:] if fold_column(table.titles[each]) in _VALUE_TITLES[role]]
+            titled = [each for each in chosen[2:] if fold_column(table.titles[each]) in VALUE_TITLES[role]]
             chosen[2:] = titled if len(titled) == 1 else chosen[2:]
         if role == "allocation":
             chosen[2:] = [each for each in chosen[2:] if fold_column(table.titles[each]) == "share"][:1]
@@ -128,7 +128,7 @@ def pair_columns(
             hint += "; for a column per choice, list them after `choices`" if single and role != "utility" else ""
             message = f"{table.origin} should have the columns {wanted}, and has {len(chosen)}"
             raise DataError(message, table.place(0, -1) if chosen else Place(table.origin), hint)
-        if early := [each for each in chosen[:2] if fold_column(table.titles[each]) in _VALUE_TITLES.get(role, ())]:
+        if early := [each for each in chosen[:2] if fold_column(table.titles[each]) in VALUE_TITLES.get(role, ())]:
             message = f"the column {quoted(table.titles[early[0]])} stands where names are expected"
             raise DataError(message, table.place(early[0], -1), f"list the columns after `columns`, as: {wanted}")
         check_header(table, chosen)

@@ -11,6 +11,7 @@ from allocdsl.compiler.data.faults import Faults, add_note, each_fault
 from allocdsl.compiler.data.layout import choices_listing, matrix_listing, pair_columns, rows_listing, with_joined_key
 from allocdsl.compiler.data.names import Names
 from allocdsl.compiler.data.repeats import one_each
+from allocdsl.compiler.data.shapes import Declared, check_rows_are_pairs, lists_by_name
 from allocdsl.errors import DataError, Diagnostic, some
 from allocdsl.ir import Bools, Ints, SideName
 from allocdsl.syntax import tree
@@ -19,7 +20,7 @@ from allocdsl.tables.column import sort_keys
 from allocdsl.tables.numbers import is_number
 from allocdsl.tables.options import Options, Use, read_options
 from allocdsl.tables.table import Field, Listing, Table
-from allocdsl.tables.text import counted, quoted
+from allocdsl.tables.text import counted, fold_column, quoted
 
 
 @dataclass(eq=False)
@@ -54,10 +55,9 @@ def read_pairs(
     statement: tree.PairTable,
     loader: Loader,
     params: Mapping[str, float | str],
-    declared: Mapping[SideName, str],
+    declared: Declared,
     notes: list[Diagnostic],
 ) -> PairSource:
-    """`declared` has the folded header over the names of each declared side."""
     role = statement.role
     use: Use = "matrix" if statement.matrix else "rows" if role in ("utility", "pairs") else "ranks"
     options = read_options(statement.source, use, params)
@@ -74,14 +74,17 @@ def read_pairs(
             found = replace(found, values=[replace(each, title=title) for each in found.values])
         return PairSource(statement, options, found, None, nouns, values)
     found = with_joined_key(found, options)
-    if options.use == "matrix":
+    if by_name := lists_by_name(found, options, role, nouns, declared, title, notes):
+        listing = by_name
+    elif options.use == "matrix":
         listing = matrix_listing(found, options, title, nouns[0] in declared)
     elif options.use == "choices":
         listing = choices_listing(found, options, notes)
     else:
-        first, second, values = pair_columns(
-            found, options, role, {noun: declared.get(noun, "") for noun in nouns}, notes
-        )
+        keys: dict[str, str] = {noun: fold_column(declared[noun].title) if noun in declared else "" for noun in nouns}
+        first, second, values = pair_columns(found, options, role, keys, notes)
+        if not options.columns:
+            check_rows_are_pairs(found, [first, second, *values], role, nouns, declared)
         listing = rows_listing(found, first, second, values)
     if role == "pairs" and not listing.values:
         options.refuse(("default",), "a list of pairs with no attributes, which would then say nothing")
@@ -136,6 +139,8 @@ def _members(source: PairSource, first: Names, second: Names, notes: list[Diagno
     """The two members of each entry; -1 where it is left out."""
     listing, options, faults = source.listing, source.options, Faults()
     skip, live = options.unknown == "skip", None
+    if not skip:
+        _check_not_swapped(source, first, second)
     with faults.gathered():
         owners = first.locate(listing.first, skip)
         if listing.first_rows is not None:
@@ -158,6 +163,18 @@ def _members(source: PairSource, first: Names, second: Names, notes: list[Diagno
             items = items[listing.second_rows]
     faults.check()
     return owners, items
+
+
+def _check_not_swapped(source: PairSource, first: Names, second: Names) -> None:
+    """One error that names the cause, in place of one for each cell."""
+    names = source.listing.first
+    texts = [] if names.positional else names.column.coded[1]
+    if texts and all(text in second.side.index and text not in first.side.index for text in texts):
+        if any(first.find(text, None) is not None for text in texts):
+            return
+        message = f"{names.origin} has {second.noun}s, such as {quoted(texts[0])}, where {first.noun}s are expected"
+        hint = "remove `transposed`" if source.options.transposed else "add to the source: transposed"
+        raise DataError(message, names.place(0), hint)
 
 
 def _best_choices(keys: Ints, picks: Field, notes: list[Diagnostic]) -> tuple[Ints, Ints]:

@@ -1,0 +1,115 @@
+"""Tables of pairs that could be read in more than one shape. The declared names decide, or it is an error."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from allocdsl import limits
+from allocdsl.compiler.data.faults import add_note
+from allocdsl.compiler.data.layout import NAME_TITLES, VALUE_TITLES
+from allocdsl.errors import DataError, Diagnostic, Place
+from allocdsl.ir import SideName
+from allocdsl.tables.column import ArrayColumn
+from allocdsl.tables.numbers import is_number
+from allocdsl.tables.options import Options
+from allocdsl.tables.table import Field, Listing, Table, numbered
+from allocdsl.tables.text import fold_column, fold_name, quoted
+
+Declared = Mapping[SideName, Field]  # the names of each declared side
+
+
+def lists_by_name(
+    table: Table,
+    options: Options,
+    role: str,
+    nouns: Sequence[SideName],
+    declared: Declared,
+    title: str,
+    notes: list[Diagnostic],
+) -> Listing | None:
+    """A mapping of lists as a list for each name, or None if the lists are columns."""
+    if not table.mapping or not len(table) or options.key or options.columns or options.choices:
+        return None
+    if fold_column(table.titles[0]) in (*NAME_TITLES, "", *(fold_column(each.title) for each in declared.values())):
+        return None
+    if options.use == "matrix":
+        by_name = _are_matrix_rows(table, nouns, declared, notes)
+    else:
+        by_name = role == "pairs" and _are_allowed_lists(table, nouns, declared)
+    if not by_name:
+        return None
+    limits.check(len(table) * len(table.columns), limits.PAIRS, "pairs", Place(table.origin))
+    columns = range(len(table.columns))
+    names, owners = table.headers(columns), np.repeat(columns, len(table))
+    if options.use != "matrix":
+        return Listing(names, table.stacked(columns, ""), owners, None, [])
+    others = numbered(len(table), table.origin, table.pick(0).place, positional=True)
+    return Listing(names, others, owners, np.tile(np.arange(len(table)), len(columns)), [table.stacked(columns, title)])
+
+
+def check_rows_are_pairs(
+    table: Table, chosen: Sequence[int], role: str, nouns: Sequence[SideName], declared: Declared
+) -> None:
+    """Refuse a matrix, or a survey, that has three columns and so could pass for rows of name, name and value."""
+    if role not in VALUE_TITLES:
+        return
+    first, second, value = (table.pick(column) for column in chosen)
+    others = declared.get(nouns[1])
+    known = (nouns[1], fold_column(others.title)) if others else (nouns[1],)
+    if fold_column(value.title) in VALUE_TITLES[role] or (second.title and fold_column(second.title) in known):
+        return
+    if len(table) < 2 or len(first.column.coded[1]) < len(table):
+        return
+    if not second.title and (others or not _all_numbers(first)):
+        return
+    no_ranks = role != "utility" and not any(map(is_number, value.column.coded[1]))
+    if no_ranks or _all_numbers(second):
+        fixes = [f"with a column for each {nouns[1]}, write `{role} matrix`"] * (not no_ranks)
+        fixes += ["with a column for each choice, list them after `choices`"] * (role != "utility")
+        fixes += [f"if each row is one pair, add: columns {', '.join(_option(table, each) for each in chosen)}"]
+        message = f"{table.origin} has one row for each {nouns[0]}, so it does not look like a list of pairs"
+        raise DataError(message, table.place(chosen[1], -1), "; ".join(fixes))
+
+
+def _are_matrix_rows(table: Table, nouns: Sequence[SideName], declared: Declared, notes: list[Diagnostic]) -> bool:
+    first, name, (noun, other) = table.columns[0], quoted(table.titles[0]), nouns
+    if noun in declared:
+        return _is_declared(table.titles[0], declared[noun])
+    if not isinstance(first, ArrayColumn):
+        return False
+    if other in declared:
+        return not _is_declared(table.titles[-1], declared[other])
+    hint = f"if that list names the {noun}s, add: key {name}; if {name} is one of the {noun}s, declare them"
+    if np.array_equal(first.values - first.values[0], np.arange(len(first))):
+        raise DataError(f"the list {name} of {table.origin} could hold names or values", table.place(0, -1), hint)
+    message = f"each list of {table.origin}, such as {name}, is read as the values of one {noun}"
+    add_note(notes, Diagnostic(message, table.place(0, -1), hint))
+    return True
+
+
+def _are_allowed_lists(table: Table, nouns: Sequence[SideName], declared: Declared) -> bool:
+    if nouns[0] in declared:
+        return _is_declared(table.titles[0], declared[nouns[0]])
+    if nouns[1] in declared:
+        return _is_declared(table.columns[0].text(0), declared[nouns[1]])
+    kinds = {isinstance(column, ArrayColumn) for column in table.columns}
+    if len(kinds) > 1 or any(len(column.coded[1]) < len(table) for column in table.columns):
+        return False
+    message = f"the lists of {table.origin} could be columns, or the {nouns[1]}s of each {nouns[0]}"
+    hint = f'declare the {nouns[0]}s; or, for columns, call them "{nouns[0]}" and "{nouns[1]}"'
+    raise DataError(message, Place(table.origin), hint)
+
+
+def _is_declared(name: str, names: Field) -> bool:
+    return fold_name(name) in map(fold_name, names.column.coded[1])
+
+
+def _all_numbers(field: Field) -> bool:
+    return all(map(is_number, field.column.coded[1]))
+
+
+def _option(table: Table, column: int) -> str:
+    position = table.positions[column] if table.positions else column
+    return quoted(table.titles[column]) if table.titles[column] else str(position + 1)
