@@ -17,10 +17,15 @@ BAD_INPUT, OUR_BUG, INTERRUPTED, PIPE_CLOSED = 2, 70, 130, 141
 
 def main() -> None:
     gc.set_threshold(200_000)  # a run makes many objects and few cycles
-    for stream in (sys.stdout, sys.stderr):
+    for name in ("stdout", "stderr"):
+        if getattr(sys, name) is None:  # closed by the caller
+            setattr(sys, name, open(os.devnull, "w"))  # noqa: SIM115
         with suppress(AttributeError):
-            stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    status = run(sys.argv[1:])
+            getattr(sys, name).reconfigure(errors="backslashreplace")
+    try:
+        status = run(sys.argv[1:])
+    except BrokenPipeError:  # while an error was being told
+        status = PIPE_CLOSED
     if status == PIPE_CLOSED or any(thread.name == "allocdsl-work" for thread in threading.enumerate()):
         # A solver that overran is still going, and would crash an orderly shutdown.
         with suppress(OSError):

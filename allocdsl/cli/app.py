@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from importlib import import_module
+from typing import Any
 
 import click
 
-from allocdsl.errors import did_you_mean
+from allocdsl.cli import PIPE_CLOSED
+from allocdsl.errors import did_you_mean, printable
 from allocdsl.version import __version__
 
 _MODULES = {
@@ -27,7 +29,15 @@ class _Commands(click.Group):
     def list_commands(self, context: click.Context) -> list[str]:
         return list(_MODULES)
 
+    def invoke(self, context: click.Context) -> Any:
+        try:
+            return super().invoke(context)
+        except BrokenPipeError:  # click would exit with 1, which here means a broken rule
+            raise SystemExit(PIPE_CLOSED) from None
+
     def get_command(self, context: click.Context, name: str) -> click.Command:
+        if name.endswith(".alloc"):
+            context.fail(f"a command comes before the model, as in: allocdsl solve {printable(name)}")
         if name not in _MODULES:
             context.fail(
                 f"there is no command {name!r}; {did_you_mean(name, _MODULES, 'they are ' + ', '.join(_MODULES))}"
@@ -39,6 +49,8 @@ class _Commands(click.Group):
 @click.version_option(__version__, message="%(prog)s %(version)s")
 def app() -> None:
     """Decide who gets what, by rules that a committee can read.
+
+    To begin: allocdsl init school, and then allocdsl solve school.alloc
 
     Exit status: 0 an audited allocation; 1 a broken rule; 2 bad input; 3 infeasible; 4 out of time; 70 our bug.
     """

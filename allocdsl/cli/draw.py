@@ -17,19 +17,16 @@ from allocdsl.report import FORMATS
 @json_flag
 @output_flag
 def draw(session: Session, published: Path | None, as_json: bool, outputs: tuple[Path, ...]) -> None:
-    """Find the best shares, and draw one allocation with exactly those chances."""
+    """Carry out a lottery.
+
+    Find the best shares, and draw one allocation with exactly those chances.
+    """
     from allocdsl import config
-    from allocdsl.report.files import check_output
 
     # Published shares are read back with their own seed, which their priorities may depend on.
     seed = config.checked({"seed": session.options.pop("seed")}).get("seed") if published else None
     model = session.load()
-    session.check_outputs(model, outputs, FORMATS)
-    if published:
-        for path in outputs:
-            check_output(path, [published])
-        shares = model.verify(published, **session.limits(model))
-    else:
-        shares = model.solve(**session.limits(model))
+    session.check_outputs(model, outputs, FORMATS, published)
+    shares = model.verify(published, **session.limits(model)) if published else model.solve(**session.limits(model))
     session.progress("drawing")
     session.finish(model, shares.draw(model.settings.seed if seed is None else seed), as_json, outputs)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import click
 
-from allocdsl.cli.session import FILE
+from allocdsl.cli.session import FILE, show
 from allocdsl.errors import ConfigError, Diagnostic, Place, did_you_mean, printable
 
 
@@ -20,17 +20,19 @@ def templates() -> dict[str, Path]:
 
 
 @click.command()
-@click.argument("template")
+@click.argument("template", required=False, metavar="TEMPLATE")
 @click.argument("folder", metavar="[DIR]", type=FILE, default=".")
-def init(template: str, folder: Path) -> None:
+def init(template: str | None, folder: Path) -> None:
     """Write a commented model with made-up data. Nothing is overwritten.
 
     The templates are school, projects, courses, reviewers, reserves, stable, goods, shifts and workshops.
     """
     known = templates()
+    listed = "the templates are " + ", ".join(known)
+    if template is None:
+        raise ConfigError("name a template, as in: allocdsl init school", hint=listed)
     if template not in known:
-        hint = did_you_mean(template, known, "the templates are " + ", ".join(known))
-        raise ConfigError(f'there is no template "{template}"', hint=hint)
+        raise ConfigError(f'there is no template "{template}"', hint=did_you_mean(template, known, listed))
     copies = {folder / source.name: source for source in sorted(known[template].iterdir()) if source.is_file()}
     if taken := [target for target in copies if os.path.lexists(target)]:
         hint = f"nothing was written; name another folder: allocdsl init {template} NEW_FOLDER"
@@ -40,7 +42,7 @@ def init(template: str, folder: Path) -> None:
         for target, source in copies.items():
             with target.open("xb") as file:
                 file.write(source.read_bytes())
-            print(printable(f"wrote {target}"))
     except OSError as error:
         raise ConfigError(f"cannot write here: {error.strerror}", Place(str(folder)), "name another folder") from None
-    print(printable(f"next: allocdsl solve {shlex.quote(str(folder / f'{template}.alloc'))}"))
+    show("\n".join(printable(f"wrote {target}") for target in copies))
+    show(printable(f"next: allocdsl solve {shlex.quote(str(folder / f'{template}.alloc'))}"))

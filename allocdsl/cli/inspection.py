@@ -29,6 +29,7 @@ def compile(session: Session, to: str, output: Path | None) -> None:
     """Print the compiled model."""
     model = session.load()
     session.check_outputs(model, [output] if output else [], ())
+    session.progress(f"compiling to {to}")
     text = model.export(to, **session.limits(model))
     if output is None:
         session.show(text)

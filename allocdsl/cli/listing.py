@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import click
 
+from allocdsl.cli.session import show
+
 
 @click.command()
 def methods() -> None:
@@ -14,7 +16,7 @@ def methods() -> None:
     width = max(len(method.name) for method in METHODS) + 2
     for method in METHODS:
         use = " [baseline, by name]" if method.baseline else "" if method.automatic else " [by name]"
-        print("\n".join(wrapped(method.summary + use, method.name.ljust(width), " " * width)))
+        show("\n".join(wrapped(method.summary + use, method.name.ljust(width), " " * width)))
 
 
 @click.command()
@@ -24,4 +26,4 @@ def backends() -> None:
     from allocdsl.report.terminal import table
 
     rows = [(name, "ready" if ready else "missing", text) for name, ready, text in listing()]
-    print("\n".join(line[2:] for line in table([], rows, most=len(rows))))
+    show("\n".join(line[2:] for line in table([], rows, most=len(rows))))

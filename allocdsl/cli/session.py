@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import os
 import sys
 import time
 from collections.abc import Callable, Collection, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
@@ -13,7 +15,7 @@ import click
 
 from allocdsl.cli import PIPE_CLOSED
 from allocdsl.cli.progress import Progress
-from allocdsl.errors import ConfigError, Diagnostic
+from allocdsl.errors import ConfigError, Diagnostic, Place
 
 if TYPE_CHECKING:
     from allocdsl.api import Model
@@ -30,6 +32,7 @@ output_flag = click.option(
     metavar="FILE",
     help="Also write a .csv, .json, .xlsx or .html file.",
 )
+_DATA_ENDINGS = (".csv", ".tsv", ".xlsx", ".ods", ".parquet", ".json", ".soc", ".soi", ".toc", ".toi", ".cat")
 EXIT_STATUS = {"optimal": 0, "feasible": 0, "violated": 1, "infeasible": 3, "unknown": 4}
 
 # Each flag: what its value is called, if it has one, and its help. Values stay text, for config.py to judge.
@@ -51,6 +54,19 @@ _FLAGS: dict[str, tuple[str | None, str]] = {
 }
 
 
+def show(text: str) -> None:
+    """Print lines to standard output, which may be a closed pipe or a full disk."""
+    try:
+        sys.stdout.write(text if text.endswith("\n") else text + "\n")
+        sys.stdout.flush()
+    except BrokenPipeError:
+        raise SystemExit(PIPE_CLOSED) from None
+    except OSError as error:
+        with suppress(OSError):
+            sys.stdout.close()  # or Python would try again as it exits, and change the exit status
+        raise ConfigError(f"cannot write to standard output: {error.strerror}", hint="send it elsewhere") from None
+
+
 @dataclass
 class Session:
     """One command's model path and shared flags."""
@@ -67,6 +83,7 @@ class Session:
         from allocdsl.api import load
 
         self.progress("reading the model")
+        _check_is_model(Path(self.path))
         model = load(
             self.path, params=self.params, data={name: Path(at) for name, at in self.data.items()}, **self.options
         )
@@ -77,11 +94,14 @@ class Session:
         for diagnostic in diagnostics:
             self.progress.say(diagnostic.render(level))
 
-    def check_outputs(self, model: Model, outputs: Iterable[Path], suffixes: Collection[str]) -> None:
+    def check_outputs(
+        self, model: Model, outputs: Iterable[Path], suffixes: Collection[str], given: Path | None = None
+    ) -> None:
+        """`given` is an input beside the model's own."""
         from allocdsl.report.files import check_output
 
         for path in outputs:
-            check_output(path, model.recipe.input_files, suffixes)
+            check_output(path, [*model.recipe.input_files, *filter(None, [given])], suffixes)
 
     def limits(self, model: Model) -> dict[str, Any]:
         """Arguments for the API call: progress, and the time that reading has left."""
@@ -90,11 +110,7 @@ class Session:
 
     def show(self, text: str) -> None:
         self.progress.stop()
-        try:
-            sys.stdout.write(text if text.endswith("\n") else text + "\n")
-            sys.stdout.flush()
-        except BrokenPipeError:
-            raise SystemExit(PIPE_CLOSED) from None
+        show(text)
 
     def finish(self, model: Model, result: Result, as_json: bool, outputs: Iterable[Path] = ()) -> NoReturn:
         """Write the files, print the result, and exit with its status. A file that fails does not lose the result."""
@@ -134,6 +150,16 @@ def model_command(function: Callable[..., None]) -> click.Command:
     ]
     command.params, command.callback = [click.Argument(["model"]), *command.params, *shared], call
     return command
+
+
+def _check_is_model(path: Path) -> None:
+    """Data or a folder in the model's place gets one error, and not one for each line."""
+    if os.path.isdir(path):
+        inside = next(iter(sorted(path.glob("*.alloc"))), path / "NAME.alloc")
+        raise ConfigError("this is a folder, not a model", Place(str(path)), f"name the model's file, such as {inside}")
+    if path.suffix.lower() in _DATA_ENDINGS:
+        hint = "the model, a .alloc file, comes right after the command; `allocdsl init` writes one to start from"
+        raise ConfigError("this is a data file, not a model", Place(str(path)), hint)
 
 
 def _assignments(given: Iterable[str] | None, flag: str) -> dict[str, str]:

@@ -24,7 +24,13 @@ def solve(session: Session, as_json: bool, outputs: tuple[Path, ...]) -> None:
 @model_command
 @click.argument("allocation", type=FILE)
 @json_flag
-def verify(session: Session, allocation: Path, as_json: bool) -> None:
-    """Audit anyone's allocation: a result's JSON, or a table of agent, resource."""
+@output_flag
+def verify(session: Session, allocation: Path, as_json: bool, outputs: tuple[Path, ...]) -> None:
+    """Audit anyone's allocation.
+
+    ALLOCATION is a result's JSON, or a table of agent, resource.
+    """
     model = session.load()
-    session.finish(model, model.verify(allocation, **session.limits(model)), as_json)
+    session.check_outputs(model, outputs, FORMATS, allocation)
+    session.progress("auditing")
+    session.finish(model, model.verify(allocation, **session.limits(model)), as_json, outputs)

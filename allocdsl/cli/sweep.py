@@ -37,7 +37,10 @@ def sweep(
     as_json: bool,
     outputs: tuple[Path, ...],
 ) -> None:
-    """Solve for every combination of --set NAME=a,b,c, --method a,b and --seeds N."""
+    """Solve many scenarios, and compare them.
+
+    They are every combination of --set NAME=a,b,c, --method a,b and --seeds N.
+    """
     from allocdsl.report.document import to_json
     from allocdsl.sweep import output, runner, scenarios
 

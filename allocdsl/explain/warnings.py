@@ -11,7 +11,7 @@ import numpy as np
 from allocdsl.audit.words import counted, number
 from allocdsl.errors import Diagnostic, Place
 from allocdsl.explain import phrases
-from allocdsl.ir import Axiom, FairGoal, Ints, Problem, Proportional, Quota, SideName
+from allocdsl.ir import Axiom, FairGoal, Ints, MeasureGoal, Problem, ProfileGoal, Proportional, Quota, SideName
 
 if TYPE_CHECKING:
     from allocdsl.compiler import Compiled
@@ -30,6 +30,7 @@ def warnings(compiled: Compiled) -> list[Diagnostic]:
         *_empty_groups(compiled),
         *_unread_capacities(compiled),
         *_unlimited_sides(problem),
+        *_best_with_nobody(problem),
     ]
 
 
@@ -109,6 +110,23 @@ def _unlimited_sides(problem: Problem) -> Iterator[Diagnostic]:
     if "resource" not in sides:
         message = "no quota says what the resources take, so each may take any number of agents"
         yield Diagnostic(message, hint="give them capacities, such as: quota each resource takes at most 30")
+
+
+def _best_with_nobody(problem: Problem) -> Iterator[Diagnostic]:
+    """A first goal that every place given makes worse, with no rule that could make anyone get one."""
+    if not problem.goals or not problem.pair_count or (goal := problem.goals[0]).maximize:
+        return
+    minimums = (quota.lower for quota in problem.quotas if not (quota.soft or quota.or_none or quota.lower_percent))
+    if problem.requirements or problem.allow.transfers or any(np.any(lower > 0) for lower in minimums):
+        return
+    if isinstance(goal, MeasureGoal | FairGoal):
+        costly = goal.measure.kind in ("sum", "max") and bool(np.all(goal.measure.values > 0))
+    else:
+        costly = isinstance(goal, ProfileGoal)
+    if costly:
+        message = f"no rule says that anyone must be placed, and `{goal.rule.text}` is best with nobody placed"
+        hint = "write `maximize count` above it, or: quota each agent gets exactly 1"
+        yield Diagnostic(message, goal.rule.place, hint)
 
 
 def _divides_goods(problem: Problem) -> bool:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 import numpy as np
 
 from allocdsl.audit import goal_key, goal_value, words
-from allocdsl.errors import DataError, Diagnostic, Place, did_you_mean
+from allocdsl.errors import DataError, Diagnostic, Place, did_you_mean, some
 from allocdsl.explain import phrases
 from allocdsl.explain.conflict import Conflict, explain
 from allocdsl.explain.forcing import Move, added_seats, first_difference, force, forced, moves
@@ -276,7 +276,9 @@ def _find(compiled: Compiled, side: SideName, name: str) -> int:
     roster = compiled.data.agents if side == "agent" else compiled.data.resources
     found = roster.find(str(name), None)
     if found is None:
-        raise DataError(f'there is no {side} "{name}"', hint=did_you_mean(str(name), roster.side.names))
+        names, order = roster.side.names, roster.side.input_order
+        listed = f"the {side}s are {some((names[each] for each in order), len(order), 5)}"
+        raise DataError(f'there is no {side} "{name}"', hint=did_you_mean(str(name), names, listed))
     return found
 
 

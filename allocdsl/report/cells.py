@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from allocdsl.errors import some
+from allocdsl.ir import Section
 
 _MOST_ITEMS = 12
 
@@ -44,6 +45,13 @@ def shown(value: Any) -> str:
     if isinstance(value, dict):
         return some((f"{key} {shown(item)}" for key, item in value.items()), len(value), _MOST_ITEMS)
     return value
+
+
+def headings(section: Section) -> list[str]:
+    """Its columns as words. Those of the envy matrix are names, and stay as they are."""
+    if section.key == "envy_matrix":
+        return list(section.columns)
+    return [column.replace("_", " ") for column in section.columns]
 
 
 def is_number(value: Any) -> bool:

@@ -18,9 +18,7 @@ def check_output(path: Path, inputs: Iterable[Path], suffixes: Collection[str] =
         if path.exists() and not path.is_file():
             raise ConfigError("cannot write here: it is a folder or a device", place, "name a file")
         if path.exists() and any(each.exists() and path.samefile(each) for each in inputs):
-            raise ConfigError(
-                "this file is an input of the model, and will not be overwritten", place, "choose another name"
-            )
+            raise ConfigError("this file is an input, and will not be overwritten", place, "choose another name")
         if path.exists() and not os.access(path, os.W_OK):
             raise PermissionError(0, "it is read-only")
         draft = _draft(path)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from allocdsl.errors import printable
 from allocdsl.ir import Check, Rule
-from allocdsl.report.cells import is_number, shown, verdict
+from allocdsl.report.cells import headings, is_number, shown, verdict
 from allocdsl.report.charts import charts
 from allocdsl.report.frames import by_agent
 from allocdsl.report.wording import goal_in_words, headline, rule_in_words
@@ -32,7 +32,7 @@ def render_page(template: str, **values: Any) -> str:
         lstrip_blocks=True,
         finalize=lambda value: printable(value) if type(value) is str else value,
     )
-    environment.filters |= {"shown": shown, "verdict": verdict}
+    environment.filters |= {"headings": headings, "shown": shown, "verdict": verdict}
     environment.tests["numeric"] = is_number
     return environment.get_template(template).render(version=__version__, **values)
 

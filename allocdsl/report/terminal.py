@@ -7,15 +7,17 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
+from allocdsl.audit.words import counted
 from allocdsl.errors import printable, some
 from allocdsl.ir import Section
-from allocdsl.report.cells import is_number, shown, verdict
+from allocdsl.report.cells import headings, is_number, shown, verdict
 from allocdsl.report.wording import headline
 
 if TYPE_CHECKING:
     from allocdsl.result import Result
 
 _MOST_ROWS = 12
+_MOST_COLUMNS = 14
 _MOST_AGENTS = 25
 _WIDTH = 100
 _FILES_ONLY = ("resource_totals",)
@@ -46,7 +48,9 @@ def section_lines(section: Section) -> Iterator[str]:
     yield section.title
     yield from wrapped(section.text)
     if section.rows:
-        yield from table([column.replace("_", " ") for column in section.columns], section.rows)
+        yield from table(headings(section)[:_MOST_COLUMNS], [row[:_MOST_COLUMNS] for row in section.rows])
+        if (more := len(section.columns) - _MOST_COLUMNS) > 0:
+            yield f"  ... and {counted(more, 'more column')}, which -o FILE keeps"
 
 
 def wrapped(text: str, first: str = "  ", rest: str = "  ") -> list[str]:
@@ -74,6 +78,8 @@ def _heading(result: Result) -> Iterator[str]:
     yield from wrapped(result.guarantee, "Guarantee: ", " " * 11)
     for note in result.notes:
         yield from wrapped(note, "Note: ", " " * 6)
+    if result.status == "unknown" and result.allocation is None:
+        yield f"Hint: the time limit was {shown(result.settings.time_limit)} s; --time-limit sets another"
 
 
 def _conflict(result: Result) -> Iterator[str]:
@@ -90,12 +96,18 @@ def _conflict(result: Result) -> Iterator[str]:
 
 
 def _goals(result: Result) -> Iterator[str]:
-    if result.goals and result.status != "infeasible":
-        yield "Goals"
-        width = 3 if result.method else 2
-        yield from table(
-            ["goal", "value", "bound"][:width], [goal[:width] for goal in result.goals], most=len(result.goals)
-        )
+    if not result.goals or result.status == "infeasible":
+        return
+    yield "Goals"
+    header = ["goal", "value", "bound"][: 3 if result.method else 2]
+    lines = list(table(header, [goal[: len(header)] for goal in result.goals], most=len(result.goals)))
+    if max(map(_width, lines)) <= _WIDTH:
+        yield from lines
+        return
+    for goal in result.goals:
+        yield from wrapped(goal.goal, "  ", "      ")
+        for name, value in zip(header[1:], goal[1:], strict=False):
+            yield from wrapped(shown(value), f"    {name}  ", " " * 11)
 
 
 def _allocation(result: Result) -> Iterator[str]:

@@ -191,7 +191,7 @@ def test_an_input_is_never_overwritten(cli, model):
     for arguments in (["solve", "-o", "last.csv"], ["solve", "-o", "link.csv"], ["compile", "--to", "ir", "-o", model]):
         ran = cli(arguments[0], model, *arguments[1:])
         assert ran.status == 2
-        assert "an input of the model" in ran.err
+        assert "this file is an input" in ran.err
     assert Path("last.csv").read_bytes() == before
 
 
