@@ -13,6 +13,8 @@ from benchmarks.harness import Figure, Timing
 
 Size = tuple[int, int, int, int]
 
+LP_SECONDS = 60
+
 
 def measure(quick: bool) -> Iterator[Figure]:
     yield from _town((2_000, 20, 7, 6) if quick else workloads.TOWN)
@@ -55,18 +57,19 @@ def _town(size: Size) -> Iterator[Figure]:
     with harness.workspace() as folder:
         model = allocdsl.load(district.write(folder, f"maximize nash over {district.groups}"))
     ours, result = harness.timed(model.solve, 3)
-    theirs, mean = harness.timed(lambda: textbook_pipeline(district))
+    theirs, (mean, finished) = harness.timed(lambda: textbook_pipeline(district))
     note = "against cvxpy with Clarabel, then a HiGHS LP for a vertex"
     if mean is not None:
+        note += "" if finished else f", which found none in {LP_SECONDS} s, so the baseline's time is a lower bound"
         harness.agree("the fractional optimum", result.to_dict()["certificate"]["groups"]["bound"], mean, 1e-5)
     name = f"{size[0]:,} students, Nash, relaxation and rounding"
     yield Figure(name, ours, None if mean is None else theirs, 1 / 20, note + "; the optima agree" * (mean is not None))
 
 
-def textbook_pipeline(district: workloads.District) -> float | None:
+def textbook_pipeline(district: workloads.District) -> tuple[float | None, bool]:
     """The convex program, and then a vertex with its totals. The rounding itself would take no time.
 
-    Returns the fractional optimum's geometric mean, or None if a solver fails.
+    Returns the fractional optimum's geometric mean, or None if Clarabel fails, and whether the LP found its vertex.
     """
     import cvxpy as cp
     from scipy import sparse
@@ -83,13 +86,12 @@ def textbook_pipeline(district: workloads.District) -> float | None:
         with warnings.catch_warnings(action="ignore"):
             cp.Problem(cp.Maximize(cp.sum(cp.log(means))), rules).solve(solver=cp.CLARABEL)
     except cp.SolverError:
-        return None
+        return None, False
     totals = by_group @ share.value
     rows, limits = sparse.vstack([by_school, -by_group]), np.append(district.capacity, -totals * (1 - 1e-7))
-    vertex = linprog(0 * ones, rows, limits, by_student, np.ones(by_student.shape[0]), method="highs")
-    if vertex.x is None:
-        return None
-    return float(np.exp(np.log(totals).mean()))
+    everyone = np.ones(by_student.shape[0])
+    vertex = linprog(-district.utility, rows, limits, by_student, everyone, options={"time_limit": LP_SECONDS})
+    return float(np.exp(np.log(totals).mean())), vertex.status == 0
 
 
 if __name__ == "__main__":

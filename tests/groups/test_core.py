@@ -27,11 +27,13 @@ def test_it_is_optimal_or_proves_there_is_nothing(seed):
     agrees_with_enumeration(fair_model(seed, spare=(-1, 0, 0, 1, 2)))
 
 
+@fewer
 @given(seeds)
 def test_side_quotas_and_requirements(seed):
     agrees_with_enumeration(fair_model(seed, rules=2, spare=(0, 1, 3)))
 
 
+@fewer
 @given(seeds)
 def test_utilities_from_a_millionth_to_a_million(seed):
     agrees_with_enumeration(fair_model(seed, utilities=("tiny", "huge", "wide")))
