@@ -17,7 +17,8 @@ def formulate_quotas(problem: Problem, relaxed: bool = False, seats: bool = Fals
     model = Formulation(problem, relaxed)
     if seats:
         spare = np.maximum(problem.resource_pairs.sizes - floor(problem.member_bounds("resource")[1]), 0.0)
-        model.seats = model.add_columns(len(problem.resources), upper=spare, integer=not relaxed)
+        whole = not relaxed or problem.allow.fractions is not None  # a draw may need all of a seat that a share touches
+        model.seats = model.add_columns(len(problem.resources), upper=spare, integer=whole)
     counts = Counts(model)
     # Quotas by groups come first, as their counts add up to the totals that others read.
     for quota in sorted(problem.quotas, key=lambda quota: quota.second is None or quota.plain):

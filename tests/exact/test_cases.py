@@ -46,6 +46,12 @@ def test_a_rule_is_not_bent_by_a_solver_s_tolerance(backend):
     assert exact.run(model.problem, Run(Settings(backend=backend))).status == "infeasible"
 
 
+def test_shares_use_whole_seats():
+    rules = "quota each resource takes at most 0", "allow fractions", "allow extra_seats at most 1"
+    result = goods([[4, 0], [0, 4]], *rules, "maximize leximin over each agent").solve()
+    assert (result.status, result.goals[0].value, sum(result.extra_seats.values())) == ("optimal", [0, 4], 1)
+
+
 def test_a_later_goal_never_erodes_an_earlier_one():
     model = goods([[1000000000, 1, 1]], "maximize sum(utility)", "minimize count")
     assert solved(model) == ("optimal", [1000000002, 3])
