@@ -82,6 +82,8 @@ class _System:
         for agent in np.flatnonzero(self.total > self.demand + _TOLERANCE)[:1]:
             name, total = self.problem.agents.names[agent], self.total[agent]
             return _Fault("quotas", f"{name} gets {number(total)}", {"agent": name, "gets": plain(total)})
+        if self.problem.allow.extra_seats is not None:
+            return None  # the capacities are then those with the added seats, which have a check of their own
         if self.transfers and self.load.sum() <= self.capacity.sum() + _TOLERANCE:
             return None
         for category in np.flatnonzero(self.load > self.capacity + _TOLERANCE)[:1]:

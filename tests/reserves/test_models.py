@@ -59,15 +59,16 @@ LINES = [
 ]
 
 
+@pytest.mark.parametrize("allowance", ["", "allow transfers", "allow extra_seats at most 1"])
 @given(systems(5, 3).filter(lambda system: system.rank), st.lists(st.sampled_from(LINES), max_size=3, unique=True))
-def test_other_quotas_and_goals_choose_among_the_satisfactory_allocations(system, lines):
+def test_other_quotas_and_goals_choose_among_the_satisfactory_allocations(allowance, system, lines):
     data = {
         "people": {"name": list(system.agents)},
         "units": {"name": list(system.quota), "units": list(system.quota.values())},
         "lists": [{"category": c, "agent": a, "rank": rank} for (a, c), rank in system.rank.items()],
     }
     text = "agents from people\nresources from units\npriorities from lists\ngroup early = agents a, b\n"
-    text += UNIT.replace("takes at most 1", "takes at most resource.units") + "\n".join(lines)
+    text += UNIT.replace("takes at most 1", "takes at most resource.units") + "\n".join([*lines, allowance])
     model = allocdsl.compile(text, data=data)
     assert_best(model.problem)
 
@@ -99,8 +100,7 @@ def test_no_property_is_claimed_under_lower_bounds():
     ("text", "reason"),
     [
         (UNIT.replace("gets at most 1", "gets at most 2"), "more than one resource"),
-        (UNIT + "allow extra_seats at most 1", "fixed capacities"),
-        (UNIT + "allow transfers\nmaximize sum(priority)", "goals are"),
+        (UNIT + "allow transfers\nallow extra_seats at most 1", "keep one of them"),
         (UNIT + "allow fractions\nmaximize sum(priority)", "allow fractions"),
     ],
 )
@@ -127,8 +127,9 @@ def test_the_seed_decides_ties():
     assert {tuple(model.solve(seed=seed).unassigned) for seed in range(8)} == {("a",), ("b",)}
 
 
-def test_transfers_say_what_moved():
-    text = "resources alpha, beta\npriorities {\n alpha: a > b > c\n}\n" + UNIT + "allow transfers"
+@pytest.mark.parametrize("goal", ["", "maximize sum(priority)"])
+def test_transfers_say_what_moved(goal):
+    text = "resources alpha, beta\npriorities {\n alpha: a > b > c\n}\n" + UNIT + "allow transfers\n" + goal
     result = allocdsl.compile(text).solve().to_dict()
     assert result["transfers"] == [{"from": "beta", "to": "alpha", "units": 1}]
     assert (result["extra_seats"], result["unassigned"]) == ({"alpha": 1}, ["c"])

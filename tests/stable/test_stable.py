@@ -85,6 +85,17 @@ def test_method_rows_and_audit_agree_under_side_quotas(data, quotas, side):
     assert_best(model.problem, proposing=side)
 
 
+@given(st.data(), st.integers(0, 2), st.sampled_from(["maximize count", "minimize sum(rank)", "maximize top_ranks"]))
+def test_added_seats_keep_the_matching_stable(data, seats, goal):
+    assert_best(data.draw(markets(several=False, extra=f"allow extra_seats at most {seats}\n{goal}")).model.problem)
+
+
+def test_an_added_seat_goes_to_the_next_in_priority():
+    text = "preferences by lottery\npriorities {\n north: ann > bob > cy\n}\n" + UNIT
+    result = allocdsl.compile(text + "allow extra_seats\nquota cy gets exactly 1").solve()
+    assert (result.status, result.extra_seats, result.unassigned) == ("optimal", {"north": 2}, [])
+
+
 @pytest.mark.parametrize("side", ["agents", "resources"])
 @pytest.mark.parametrize("seed", range(3))
 def test_rounds_and_single_proposals_give_the_same_matching(side, seed, monkeypatch):
@@ -177,9 +188,7 @@ def test_the_audit_names_a_blocking_pair(assignment, told):
     assert failed.witness["blocking"] == [{"agent": "ann", "resource": "north"}]
 
 
-@pytest.mark.parametrize(
-    ("line", "reason"), [("allow fractions", "fractions"), ("allow extra_seats at most 1", "seats")]
-)
+@pytest.mark.parametrize(("line", "reason"), [("allow fractions", "fractions"), ("allow transfers", "may fall")])
 def test_allowances_that_unsettle_stability_are_refused(line, reason):
     with pytest.raises(MethodError, match=reason):
         allocdsl.compile(CROSSED + line).solve()

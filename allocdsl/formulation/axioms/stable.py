@@ -17,8 +17,8 @@ from allocdsl.ir import Axiom, Ints, Problem, Ragged
 def refusal(problem: Problem, axiom: Axiom) -> str | None:
     if problem.allow.fractions is not None:
         return "stability is defined for whole allocations, and this model allows fractions"
-    if problem.allow.extra_seats is not None or problem.allow.transfers is not None:
-        return "stability is defined for fixed capacities, and this model lets them change"
+    if problem.allow.transfers is not None:
+        return "stability is not defined for capacities that may fall, and this model allows transfers"
     return None
 
 
@@ -36,18 +36,18 @@ def _full_by(model: Formulation, limits: Limits) -> Linear:
     span = int(limits.level.max(initial=0)) + 1
     keys, tier = np.unique(row * span + limits.level[pair], return_inverse=True)
     tier_row = keys // span
-    room = limits.room[tier_row]
+    room, rises = limits.room[tier_row], limits.rises[tier_row]
     later = np.flatnonzero(tier_row[1:] == tier_row[:-1]) + 1
-    count = model.add_columns(len(keys), upper=room)
+    count = model.add_columns(len(keys), upper=np.where(rises, limits.rows.sizes[tier_row], room))
     before = Linear.entries(len(keys), later, count[later - 1])
     model.add_rows(Linear.of(count) - before - Linear.entries(len(keys), tier, pair), 0.0, 0.0)
 
-    full, several = count.copy(), np.flatnonzero(room > 1)
+    full, several = count.copy(), np.flatnonzero((room > 1) | rises)
     offered = np.cumsum(np.bincount(tier, minlength=len(keys))) - limits.rows.start[tier_row]
     full[several] = model.add_columns(len(several), upper=offered[several] >= room[several], integer=True)
     model.add_rows(Linear.of(count[several]) - Linear.of(full[several], room[several]), lower=0.0)
-    # Two consequences that tighten the relaxation: a full limit stays full, and takes nobody further down.
-    later = later[room[later] > 1]
+    # A full limit stays full, and takes nobody further down. For a fixed limit, these only tighten the relaxation.
+    later = later[(room[later] > 1) | rises[later]]
     model.add_rows(Linear.of(full[later]) - Linear.of(full[later - 1]), lower=0.0)
     lower = np.flatnonzero(np.isin(tier, later))
     model.add_rows(Linear.of(pair[lower]) + Linear.of(full[tier[lower] - 1]), upper=1.0)

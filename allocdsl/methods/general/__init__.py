@@ -14,6 +14,6 @@ METHODS: tuple[Method, ...] = (
         "allocdsl.methods.general.exact",
         "mixed-integer programs take any mix of rules and goals",
         honours=frozenset(feature for kind in _KINDS for feature in get_args(kind))
-        | {"second goal", "utility cap", "seat limit", "slack", "poor", "fractions"},
+        | {"second goal", "utility cap", "seat limit", "slack", "poor", "fractions", "transfers"},
     ),
 )

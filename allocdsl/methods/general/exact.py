@@ -13,6 +13,7 @@ import numpy as np
 
 from allocdsl.errors import BackendError
 from allocdsl.formulation import Formulation, Linear, axioms
+from allocdsl.formulation.axioms.reserves import transfers_refusal
 from allocdsl.formulation.requirements import needs_a_pair
 from allocdsl.formulation.scaling import ceil, floor
 from allocdsl.formulation.totals import Sums
@@ -31,6 +32,8 @@ _NO_SLACK = (
 
 
 def fits(problem: Problem) -> str | None:
+    if problem.allow.transfers is not None and (reason := transfers_refusal(problem)) is not None:
+        return reason
     for requirement in problem.requirements:
         if isinstance(requirement, Axiom) and (reason := axioms.refusal(problem, requirement)) is not None:
             return reason
@@ -48,7 +51,7 @@ def why_not_relaxed(problem: Problem) -> str | None:
 
 def run(problem: Problem, run: Run) -> Outcome:
     # These two axioms have algorithms of their own, which give `solve` a start and fix many pairs.
-    if problem.axiom("satisfactory") is not None:
+    if problem.axiom("satisfactory") is not None or problem.allow.transfers is not None:
         from allocdsl.methods.reserves import mixed as reserves
 
         return reserves.solve(problem, run)
@@ -113,11 +116,11 @@ def _search(search: Search, start: Allocation | None, known: Sequence[GoalValue]
         found = search.find(guide=search.model.guide, best_first=True)
         if not found:
             return found is not None
-    proven = True
+    proven, saves_seats = True, search.model.seats is not None and problem.allow.transfers is None
     for position, goal in enumerate(problem.goals):
         run.progress(f"exact: {goal.rule.text}")
         applies = position < len(known) and (position == 0 or (first is not None and search.best is first))
-        more = position + 1 < len(problem.goals) or search.model.seats is not None
+        more = position + 1 < len(problem.goals) or saves_seats
         with search.sparing(run.remaining * _FOR_LATER_GOALS if more else 0.0):
             verdict = pursue(search, goal, known[position] if applies else None)
         if search.best is None:
@@ -132,7 +135,7 @@ def _search(search: Search, start: Allocation | None, known: Sequence[GoalValue]
         proven &= verdict.proven
         if not verdict.held or (not proven and run.expired):
             return False
-    if search.model.seats is not None:
+    if saves_seats:
         run.progress("exact: fewest extra seats")
         return maximize_sum(search, seats_added(search.model).times(-1.0), gap=0.0).proven and proven
     return search.find() is not None and proven

@@ -36,7 +36,7 @@ class Export:
 def export(problem: Problem, run: Run, concave: bool = False) -> Export:
     """`concave`: the reader takes concave terms. Raises MethodError if no one program says all that the model does."""
     search = _rules(problem, run)
-    goals, seats = problem.goals, search.model.seats is not None
+    goals, seats = problem.goals, problem.allow.seat_limit is not None
     notes = []
     for position, goal in enumerate(goals):
         last = position == len(goals) - 1 and not seats

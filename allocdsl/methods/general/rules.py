@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from allocdsl.formulation import Formulation, Linear, axioms, formulate, formulate_quotas
+from allocdsl.formulation.axioms.reserves import add_transfers
 from allocdsl.formulation.requirements import add_threshold
 from allocdsl.formulation.totals import sums
 from allocdsl.ir import Allocation, Axiom, Floats, Problem, Proportional
@@ -19,7 +20,11 @@ def prepare(
     problem: Problem, run: Run, relaxed: bool, seats: bool, found: Callable[[Allocation], None] | None = None
 ) -> tuple[Search, bool]:
     """The search, and whether its rules are exactly the model's. If not, time ran short and they are stricter."""
-    model, faithful = _limited(formulate(problem, relaxed, seats)), True
+    transfers = problem.allow.transfers
+    model, faithful = _limited(formulate(problem, relaxed, seats or transfers is not None)), True
+    if transfers is not None:
+        model.begin(transfers)
+        add_transfers(model)
     search, model.proven = Search(model, run, found), run.proven
     for requirement in problem.requirements:
         if isinstance(requirement, Axiom):

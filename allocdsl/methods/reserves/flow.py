@@ -38,12 +38,8 @@ def _solve(problem: Problem, run: Run) -> Outcome:
     market = whole.shortlisted()
     run.progress("serving as many as can be, at the least rank sum")
     held = least_rank_sum(market, run)
-    movable = 0
-    if problem.allow.transfers is not None:
-        eligible = np.count_nonzero(whole.options.sizes)
-        movable = int(min(market.quota.sum(), eligible) - np.count_nonzero(held != NOBODY))
-        if movable:
-            held = least_rank_sum(market, run, movable)
+    if movable := units_to_move(problem, whole, held):
+        held = least_rank_sum(market, run, movable)
     if _too_few(problem, held):
         return Outcome("infeasible")
 
@@ -62,6 +58,13 @@ def _solve(problem: Problem, run: Run) -> Outcome:
     certificate = rules.certificate(problem, market, held, rule, run, movable > 0)
     outcome = _outcome(problem, market, held)
     return replace(outcome, status="optimal", guarantee=rules.guarantee(problem, rule), certificate=certificate)
+
+
+def units_to_move(problem: Problem, market: Market, held: Ints) -> int:
+    """How many units `allow transfers` moves, if `held` serves as many as the capacities allow."""
+    if problem.allow.transfers is None:
+        return 0
+    return int(min(market.quota.sum(), np.count_nonzero(market.options.sizes)) - np.count_nonzero(held != NOBODY))
 
 
 def _down_to_worst(market: Market, held: Ints) -> Market:
@@ -84,11 +87,11 @@ def _meets_lower_bounds(problem: Problem, market: Market, held: Ints) -> bool:
 
 
 def _outcome(problem: Problem, market: Market, held: Ints) -> Outcome:
-    sections = () if problem.allow.transfers is None else (_transfers(problem, market, held),)
+    sections = () if problem.allow.transfers is None else (transfers(problem, market, held),)
     return Outcome("feasible", market.allocation(problem, held), sections=sections)
 
 
-def _transfers(problem: Problem, market: Market, held: Ints) -> Section:
+def transfers(problem: Problem, market: Market, held: Ints) -> Section:
     """Pair the unused units with those taken beyond a quota, both in the seeded order of categories."""
     names = problem.resources.names
     spare = (market.quota - market.loads(held)).tolist()

@@ -14,6 +14,7 @@ import numpy as np
 from allocdsl.formulation.axioms.reserves import add_axioms
 from allocdsl.ir import Allocation, Axiom, Ints, Outcome, Problem
 from allocdsl.methods.general import exact
+from allocdsl.methods.reserves.flow import transfers, units_to_move
 from allocdsl.methods.reserves.market import NOBODY, Market, OutOfTime, read
 from allocdsl.methods.reserves.matching import least_rank_sum
 from allocdsl.methods.reserves.turns import turns
@@ -24,12 +25,25 @@ _EASIER_SHARE = 0.7  # of the time
 
 def solve(problem: Problem, run: Run) -> Outcome:
     market = read(problem)
+    outcome = _solve(problem, market, run)
+    if problem.allow.transfers is None or outcome.allocation is None:
+        return outcome
+    held = market.held(np.flatnonzero(outcome.allocation.share[market.pair]))
+    return replace(outcome, sections=(*outcome.sections, transfers(problem, market, held)))
+
+
+def _solve(problem: Problem, market: Market, run: Run) -> Outcome:
     others = tuple(
         each for each in problem.requirements if not (isinstance(each, Axiom) and each.name == "satisfactory")
     )
     try:
         shortlist = market.shortlisted()
-        start = shortlist.allocation(problem, least_rank_sum(shortlist, run))
+        held = least_rank_sum(shortlist, run)
+        if movable := units_to_move(problem, market, held):
+            held = least_rank_sum(shortlist, run, movable)
+        start = shortlist.allocation(problem, held)
+        if problem.axiom("satisfactory") is None:
+            return exact.solve(problem, run, start)
         part = run.part(run.remaining * _EASIER_SHARE)
         easier = exact.solve(
             replace(problem, requirements=others), part, start, extend=partial(add_axioms, cycles=True)

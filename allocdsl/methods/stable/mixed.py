@@ -19,9 +19,10 @@ _IMPROVING_SHARE = 0.5  # of the time
 
 
 def solve(problem: Problem, run: Run) -> Outcome:
-    start = None if deferred.fits(problem) else deferred.match(problem, run.settings.proposing, run)
-    if start is None:
-        return exact.solve(problem, run)
+    fixed = replace(problem, allow=replace(problem.allow, extra_seats=None, seat_limit=None))
+    start = None if deferred.fits(fixed) else deferred.match(fixed, run.settings.proposing, run)
+    if start is None or problem.allow.extra_seats is not None:
+        return exact.solve(problem, run, start)
     if not is_strict(problem):
         return exact.solve(problem, run, _improved(problem, start, run))
     if (missed := missed_bounds(problem, start)) and always_missed(problem, missed):
