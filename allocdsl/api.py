@@ -81,8 +81,10 @@ def compile(
     **options: Unpack[Options],
 ) -> Model:
     """Compile a model's text. `data` gives the tables that it reads with `from name`; paths start at `folder`."""
-    if not isinstance(text, str):
-        raise ConfigError(f"a model is text, not {type(text).__name__}", hint="for a file, use allocdsl.load(path)")
+    if not isinstance(text, str) or (text.endswith(".alloc") and "\n" not in text and "#" not in text):
+        raise ConfigError(
+            f"compile takes a model's text, and not {text!r:.80}", hint="for a file, use allocdsl.load(path)"
+        )
     settings = configuration.resolve(options, None, config)
     recipe = _recipe(text, "<model>", Path(folder), settings, params, data, value)
     return Model(recipe, settings, options.get("seed") is not None)

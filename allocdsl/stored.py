@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -13,8 +13,10 @@ from allocdsl import solving
 from allocdsl.compiler import Compiled
 from allocdsl.compiler.data import read_allocation
 from allocdsl.errors import DataError, Diagnostic, Place
-from allocdsl.ir import Allocation, Check, Outcome
+from allocdsl.ir import Allocation, Check, GoalValue, Outcome
 from allocdsl.recipe import Recipe
+from allocdsl.report.cells import shown
+from allocdsl.report.document import FORMAT
 from allocdsl.run import Run
 from allocdsl.syntax.tree import Source
 from allocdsl.tables import Loader
@@ -53,6 +55,8 @@ def read(given: Any, compiled: Compiled) -> Stored:
     notes: list[Diagnostic] = []
     loader = Loader(Path(), {"allocation": given}, "none")
     stated = read_allocation(Source("table", "allocation", (), place), compiled.data, loader, {}, notes, strict=True)
+    if (version := (stated.document or {}).get("format", FORMAT)) != FORMAT:
+        raise DataError(f"this result has format {version}, and this release reads {FORMAT}", place, "upgrade allocdsl")
     problem = compiled.problem
     pairs = problem.find_pairs(stated.agent, stated.resource)
     share = np.zeros(problem.pair_count)
@@ -76,7 +80,7 @@ def verify(stored: Stored, recipe: Recipe, compiled: Compiled, run: Run) -> solv
     notes = []
     then = stored.mapping("params")
     if others := [f"{name}={then[name]}" for name, value in compiled.params.items() if then.get(name, value) != value]:
-        notes.append(f"the result was made with {', '.join(others)}, which is not what it is checked against here")
+        notes.append(f"the result was made with {', '.join(others)}, but is not checked so: to do that, use --set")
     outcome = Outcome("feasible", stored.allocation, certificate=stored.mapping("certificate"))
     answer = solving.judge(compiled.problem, outcome, run)
     assert answer.audit is not None
@@ -86,12 +90,24 @@ def verify(stored: Stored, recipe: Recipe, compiled: Compiled, run: Run) -> solv
         if answer.status == "violated" and bare is not None:
             checks = [stored.allowed, *bare.checks]
             notes.append("the result was made from other inputs, so its certificate was set aside")
+    if misstated := _misstated_goals(stored, compiled, answer.audit.values):
+        notes.append(f"the result states another value for {misstated}; the values here are recomputed")
     verdicts = [check.holds for check in checks]
     return solving.Answer(
         "violated" if False in verdicts else "unknown" if None in verdicts else "feasible",
         None,
         replace(outcome, notes=tuple(notes)),
         replace(answer.audit, checks=tuple(checks)),
+    )
+
+
+def _misstated_goals(stored: Stored, compiled: Compiled, values: Sequence[GoalValue]) -> str:
+    goals = stored.document.get("goals")
+    stated = [goal for goal in goals if isinstance(goal, Mapping)] if isinstance(goals, list) else []
+    return ", ".join(
+        f"`{goal.rule.text}`"
+        for goal, value, then in zip(compiled.problem.goals, values, stated, strict=False)
+        if then.get("goal") == goal.rule.text and shown(then.get("value")) != shown(value)
     )
 
 

@@ -44,11 +44,15 @@ def why(compiled: Compiled, run: Run, agent: str, resource: str | None) -> Why:
     from allocdsl.explain import why
 
     why.without_result(compiled, agent, resource, None)  # an unknown name is found before the solve
-    answer = solving.solve(compiled.problem, run.part(run.remaining / 2))
+    first = run.part(run.remaining / 2)
+    answer = solving.solve(compiled.problem, first)
+    cut_short = answer.status == "feasible" and first.remaining < first.settings.time_limit / 5
     if (allocation := answer.outcome.allocation) is None:
         conflict = _conflict(compiled.problem, run) if answer.status == "infeasible" else None
         return why.without_result(compiled, agent, resource, conflict)
-    return why.why(compiled, run, agent, resource, allocation, optimal=answer.status == "optimal")
+    reason = why.why(compiled, run, agent, resource, allocation, optimal=answer.status == "optimal")
+    caution = " This is about a new solve that the time limit cut short; for a published result, give --result."
+    return replace(reason, text=reason.text + caution) if cut_short else reason
 
 
 def why_stored(recipe: Recipe, found: Stored, compiled: Compiled, run: Run, agent: str, resource: str | None) -> Why:

@@ -66,8 +66,11 @@ class Quota:
 
     @property
     def per_member(self) -> bool:
-        """Whether row r holds all the pairs of one agent or resource, `first.members.index[r]`."""
-        return self.second is None and self.first.singles
+        """Whether row r holds all the pairs of one agent or resource, `first.members.index[r]`.
+
+        A declared group never counts, even with one member: a supervisor's load is not her only project's capacity.
+        """
+        return self.second is None and self.first.singles and self.first.place is None
 
     @property
     def is_capacity(self) -> bool:

@@ -177,3 +177,18 @@ def test_the_order_of_rows_decides_nothing_and_the_seed_does(goal):
         shuffled = {name: random.Random(attempt).sample(rows, len(rows)) for name, rows in data.items()}
         assert allocdsl.compile(text, data=shuffled).solve().assignment == first
     assert any(allocdsl.compile(text, data=data).solve(seed=seed).assignment != first for seed in range(1, 5))
+
+
+def test_the_load_of_a_group_of_one_is_no_capacity():
+    text = """agents a, b
+    resources {
+      name, boss
+      p, kim
+      q, lee
+    }
+    groups boss = resources by boss
+    quota each agent gets exactly 1
+    quota each resource takes at most 5
+    quota each boss takes at most 0
+    allow extra_seats"""
+    assert allocdsl.compile(text).solve().status == "infeasible"

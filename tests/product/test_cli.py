@@ -253,3 +253,12 @@ def test_a_model_in_a_windows_code_page_gets_a_note(cli, model):
     ran = cli("solve", model)
     assert "Windows-1252" in ran.err
     assert "zoë" in ran.out
+
+
+def test_verify_notes_a_misstated_value_and_refuses_a_later_format(cli, model):
+    result = cli("solve", model, "--json").json
+    result["goals"][0]["value"] = 9
+    Path("edited.json").write_text(json.dumps(result))
+    assert "states another value for `maximize sum(utility)`;" in cli("verify", model, "edited.json").out
+    Path("edited.json").write_text(json.dumps(result | {"format": 2}))
+    assert "upgrade allocdsl" in cli("verify", model, "edited.json").err
