@@ -173,7 +173,7 @@ def _lottery(problem: Problem, rules_only: Problem, trials: Trials) -> list[Repa
     shared = in_fractions(problem, _FRACTIONS)
     if all(verdict.reason is not None for verdict in planner.verdicts(shared)):
         return []
-    text = "add `allow fractions`, and draw a lottery that meets the rules on average"
+    text = "add `allow fractions`, if places can be split: shares can meet the rules"
     return [Repair(text, True, (), shared)] if trials.decide(in_fractions(rules_only, _FRACTIONS)).feasible else []
 
 

@@ -90,7 +90,9 @@ def why(
         return _not_allowed(compiled, answer, who, where)
     if not len(wanted):
         ranked = problem.rank is not None or problem.utility is not None
-        return _saying(answer, f"Nothing that {name} may get is better for {name}." if ranked else "")
+        # With part of a good place and part of a worse one, more of the good one would be better.
+        rest = "Nothing" if np.all(allocation.share[held] == 1) else "Nothing else"
+        return _saying(answer, f"{rest} that {name} may get is better for {name}." if ranked else "")
     if where is not None and allocation.share[wanted[0]] > 0:
         return answer
     answer = replace(answer, wanted=tuple(_resources(problem, wanted)))

@@ -94,3 +94,8 @@ def test_lost_output_is_neither_a_broken_rule_nor_a_bug(model):
         assert exit_status("methods", stdout=closed) == 141
         assert exit_status("solve missing.alloc", stderr=closed) == 141
         assert exit_status(f"check {model}", stdout=full) == 2
+
+
+def test_part_of_a_first_choice_is_not_called_the_best_possible():
+    model = allocdsl.compile(ONE_EACH + "allow fractions\nrequire share <= 0.5\nmaximize count")
+    assert model.why("ann").text.endswith("of south (choice 2). Nothing else that ann may get is better for ann.")
