@@ -36,7 +36,8 @@ def parse_json(data: bytes, file: str, encoding: str | None, notes: list[Diagnos
     except json.JSONDecodeError as error:
         line = skipped + error.lineno
         place = Place(file, line, error.colno, source=text.split("\n", line)[line - 1])
-        raise DataError(f"this is not JSON: {error.msg.lower()}", place, "correct it, or export it again") from None
+        reason = error.msg.lower().removesuffix(" at").removesuffix(" starting")
+        raise DataError(f"this is not JSON: {reason}", place, "correct it, or export it again") from None
     except (RecursionError, ValueError):
         raise DataError("this JSON nests too deeply, or holds a number of thousands of digits", Place(file)) from None
     return values if by_line else values[0]

@@ -7,6 +7,7 @@ import polars as pl
 import pytest
 import scipy.sparse
 
+import allocdsl
 from tests.tables.reading import Bound, from_file, refusal
 
 VALUES = {("ann", "north"): 5, ("ann", "south"): 3, ("bob", "north"): 2, ("bob", "south"): 4}
@@ -92,3 +93,14 @@ def test_swapped_sides_are_one_error_with_the_fix():
 def test_open_files_and_sparse_matrices_say_what_to_give():
     assert "give its path" in refusal(Bound, "agents from a\nresources r", a=io.StringIO("name\nann\n"))
     assert "toarray" in refusal(Bound, "utility matrix from u", u=scipy.sparse.csr_matrix([[1, 0]]))
+
+
+def test_an_allocation_may_use_the_headers_of_the_declared_names():
+    sides = {"a": {"pupil": [1, 2]}, "r": {"room": [1, 2]}}
+    model = allocdsl.compile("agents from a\nresources from r", data=sides)
+    assert model.verify([{"room": 2, "pupil": 1}]).assignment == {"1": ["2"], "2": []}
+    assert 'headed "agent"' in refusal(model.verify, [{"who": 1, "year": 7, "where": 2}])
+
+
+def test_a_json_file_that_was_cut_off(tmp_path):
+    assert "not JSON: unterminated string\n" in refusal(from_file, tmp_path, '[{"name": "an', name="t.json")

@@ -22,7 +22,7 @@ from allocdsl.tables import Loader
 from allocdsl.tables.column import TextColumn
 from allocdsl.tables.options import Options, read_options
 from allocdsl.tables.table import Field, Listing, Table
-from allocdsl.tables.text import SPACES, quoted
+from allocdsl.tables.text import SPACES, fold_column, quoted
 
 _GUARDED = tuple("'" + start for start in "=+-@'\t\r\n")
 
@@ -53,6 +53,8 @@ def read_allocation(
     listing = found if isinstance(found, Listing) else _listing(found, options, agents, resources, notes)
     skip = options.unknown == "skip" or (not strict and "unknown" not in options.words)
     advice = "check that this allocation belongs to this model"
+    if isinstance(found, Table) and fold_column(listing.second.title) != "resource":
+        advice += '; its first two columns are read, unless others are headed "agent" and "resource"'
     faults = Faults()
     with faults.gathered():
         agent = agents.locate(_unguarded(listing.first, agents), skip, notes=notes, advice=advice)
@@ -79,7 +81,8 @@ def read_allocation(
 
 
 def _listing(table: Table, options: Options, agents: Names, resources: Names, notes: list[Diagnostic]) -> Listing:
-    first, second, shares = pair_columns(table, options, "allocation", {"agent": "", "resource": ""}, notes)
+    keys = {"agent": agents.header, "resource": resources.header}
+    first, second, shares = pair_columns(table, options, "allocation", keys, notes)
     if (
         table.header_guessed
         and table.titles[first] in agents.side.index

@@ -94,7 +94,9 @@ def _roster(
     listed = declared_names(declared, noun, notes) if declared is not None else gathered_names(fields, noun, notes)
     if not listed:
         raise DataError(f"{fields[0].origin} names no {noun}s", Place(fields[0].origin), "add a row below its header")
-    return Names(noun, listed, fields[0].origin, seed, notes)
+    roster = Names(noun, listed, fields[0].origin, seed, notes)
+    roster.header = "" if declared is None else fold_column(declared.title)
+    return roster
 
 
 def _add_labels(source: PairSource, labels: Field, roster: Names) -> None:

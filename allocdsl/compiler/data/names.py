@@ -34,6 +34,7 @@ class Names:
         self.side = Side(np.array(listed, dtype=object)[order].tolist(), input_order)
         self.tickets = drawn[order]
         self.columns: dict[str, Attribute] = {}
+        self.header = ""  # over the names that declare the side, folded
         self._respelled: set[str] = set()  # each has had its note
         self.noun, self.origin, self.notes, self._listed = noun, origin, notes, listed
 
