@@ -33,6 +33,18 @@ class Settings:
     files: str = "any"  # where `from "path"` may read: "any", "none", or one folder
 
 
+_ONLY_FOR = {"order": ("serial", "sequential"), "epsilon": ("guess-frosting",), "proposing": ("deferred-acceptance",)}
+
+
+def unused(settings: Settings, method: str | None) -> list[str]:
+    """A note for each setting that was changed, but belongs to another method."""
+    return [
+        f"the setting {name} is for method {' or '.join(methods)}, and this run used {method}"
+        for name, methods in _ONLY_FOR.items()
+        if method not in methods and getattr(settings, name) != getattr(Settings, name)
+    ]
+
+
 def resolve(
     given: Mapping[str, Any], folder: Path | None = None, config: str | os.PathLike[str] | None = None
 ) -> Settings:

@@ -28,6 +28,8 @@ def solve(recipe: Recipe, compiled: Compiled, run: Run) -> Result:
 
         unanimous.check(problem)
     result = _result(recipe, compiled, solving.solve(problem, run), run)
+    for note in config.unused(run.settings, result.method):
+        result = result.noting(note)
     if result.status == "infeasible":
         return replace(result, conflict=_conflict(problem, run))
     return _with_unanimous(result, run)

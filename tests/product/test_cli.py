@@ -262,3 +262,7 @@ def test_verify_notes_a_misstated_value_and_refuses_a_later_format(cli, model):
     assert "states another value for `maximize sum(utility)`;" in cli("verify", model, "edited.json").out
     Path("edited.json").write_text(json.dumps(result | {"format": 2}))
     assert "upgrade allocdsl" in cli("verify", model, "edited.json").err
+
+
+def test_a_setting_for_another_method_gets_a_note(cli, model):
+    assert "order is for method serial or sequential" in cli("solve", model, "--order", "north,south").out
