@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import pytest
 from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
 
 from allocdsl.cli import run
 
@@ -13,6 +14,9 @@ settings.register_profile(
 )
 settings.register_profile("long", settings.get_profile("seeded"), derandomize=False, max_examples=1000)
 settings.load_profile("seeded")
+# Hypothesis also draws the constants of whichever modules are loaded, so that the cases would change with the order
+# of the tests and with every edit. It has no setting for this.
+providers._get_local_constants = providers.Constants
 
 
 class Ran(NamedTuple):

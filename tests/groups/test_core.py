@@ -4,7 +4,7 @@ from random import Random
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 
 import allocdsl
 from allocdsl import planner
@@ -15,7 +15,10 @@ from tests.strategies import model_text
 
 
 def agrees_with_enumeration(text):
-    result = allocdsl.compile(text).solve(method="core")
+    model = allocdsl.compile(text)
+    measure = model.problem.goals[0].measure
+    assume(measure.kind != "mean" or len(measure.rows.index))  # means over empty groups alone go to `exact`
+    result = model.solve(method="core")
     optimum = best(result.problem)
     assert result.status == ("infeasible" if optimum is None else "optimal"), text
     assert optimum is None or is_best(result.problem, result.allocation, optimum, 1e-5), text
