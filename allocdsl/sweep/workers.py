@@ -63,7 +63,7 @@ def by_cluster(address: str, recipe: Recipe, jobs: list[Job]) -> Finished:
     try:
         from distributed import Client
     except ImportError:
-        raise ConfigError("a scheduler needs Dask", hint='install it with: pip install "allocdsl[dask]"') from None
+        raise ConfigError("a scheduler needs Dask", hint="pip install 'dask[distributed]'") from None
     packed = _pack(recipe)
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
