@@ -52,6 +52,13 @@ def test_shares_use_whole_seats():
     assert (result.status, result.goals[0].value, sum(result.extra_seats.values())) == ("optimal", [0, 4], 1)
 
 
+def test_shares_get_the_fewest_seats_that_the_rules_need():
+    rules = "quota each agent gets exactly 1", "quota each resource takes at most 1", "allow fractions"
+    result = goods([[4, 0]] * 3, *rules, "allow extra_seats", "maximize min over each agent").solve()
+    assert (result.status, result.extra_seats) == ("optimal", {"g0": 1})
+    assert result.goals[0].value == pytest.approx(8 / 3)
+
+
 def test_a_later_goal_never_erodes_an_earlier_one():
     model = goods([[1000000000, 1, 1]], "maximize sum(utility)", "minimize count")
     assert solved(model) == ("optimal", [1000000002, 3])

@@ -18,7 +18,7 @@ _ROUNDED: frozenset[Feature] = _FAIR | {
     *("threshold", "signature", "proportional", "extra_seats", "slack"),
 }
 MARKET_FEATURES: frozenset[Feature] = _ROUNDED | {"side quota", "weighted quota", "percent quota", "seat limit"}
-_ANY: frozenset[Feature] = general.METHODS[-1].honours - {"seat limit", "fractions"} | {"extra_seats"}
+_ANY: frozenset[Feature] = general.METHODS[-1].honours - {"seat limit"} | {"extra_seats"}
 
 METHODS: tuple[Method, ...] = (
     Method(

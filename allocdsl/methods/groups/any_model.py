@@ -57,8 +57,10 @@ def solve(problem: Problem, run: Run) -> Outcome:
         outcome = exact.solve(rules, run, seats=True)
         fewest = "Every requirement is met with the fewest added seats." if outcome.status == "optimal" else ""
         return replace(outcome, guarantee=fewest)
-    if any(isinstance(rule, Axiom) for rule in problem.requirements) or exact.why_not_relaxed(problem):
+    if problem.allow.fractions is not None:
         return _best_with_fewest(stated, run)
+    if any(isinstance(rule, Axiom) for rule in problem.requirements) or exact.why_not_relaxed(problem):
+        return _best_with_fewest(stated, run, _NO_FRACTIONS)
     needed = exact.solve(rules, run.part(), relaxed=True, seats=True)
     if needed.allocation is None or needed.status != "optimal":
         return Outcome("infeasible" if needed.status == "infeasible" else "unknown", notes=needed.notes)
@@ -126,13 +128,13 @@ def _limited(problem: Problem, seats: int) -> Problem:
     return replace(problem, allow=replace(problem.allow, seat_limit=seats))
 
 
-def _best_with_fewest(problem: Problem, run: Run) -> Outcome:
+def _best_with_fewest(problem: Problem, run: Run, *notes: str) -> Outcome:
     fewest = exact.solve(replace(problem, goals=()), run, seats=True)
     if fewest.allocation is None or fewest.status != "optimal":
         return fewest
     limited = _limited(problem, shape.seats_added(problem, fewest.allocation))
     outcome = exact.solve(limited, run, start=fewest.allocation)
-    return replace(outcome, notes=(*outcome.notes, _NO_FRACTIONS))
+    return replace(outcome, notes=outcome.notes + notes)
 
 
 def _linear(model: Formulation, goal: Goal) -> Sums:

@@ -45,7 +45,13 @@ def _unfit_goal(goal: Goal) -> str | None:
 
 
 def seats_added(problem: Problem, allocation: Allocation) -> int:
-    """The seats that an allocation takes beyond the capacities, in all, rounded up."""
+    """The seats that an allocation takes beyond the capacities, in all, rounded up.
+
+    Under `allow fractions` each resource's are rounded up, since a draw may need them all.
+    """
+    if problem.allow.fractions is not None:
+        beyond = problem.resource_pairs.sums(allocation.share) - problem.member_bounds("resource")[1]
+        return int(np.ceil(np.maximum(beyond - 1e-7, 0.0)).sum())
     beyond = problem.resource_pairs.sums(allocation.share) - whole_bounds(problem, "resource")[1]
     return int(np.ceil(np.maximum(beyond, 0.0).sum() - 1e-6))
 
