@@ -65,6 +65,13 @@ def test_allowed_lists_of_equal_length():
             assert sorted(Bound(declared + "pairs from p", p=given).pairs) == [("ann", "north"), ("bob", "south")]
 
 
+def test_numbered_agents_do_not_pass_for_numbered_resources():
+    text, rooms = "resources from r\npairs from p", {"room": [1, 2, 3]}
+    assert sorted(Bound(text, r=rooms, p={"pupil": [1, 2], "room": [2, 3]}).pairs) == [("1", "2"), ("2", "3")]
+    assert sorted(Bound(text, r=rooms, p={"pupil": [1, 1], "place": [2, 3]}).pairs) == [("1", "2"), ("1", "3")]
+    assert "could be columns" in refusal(Bound, text, r=rooms, p={"pupil": [1, 2], "place": [2, 3]})
+
+
 def test_rankings_in_a_column_of_lists():
     columns = {"who": ["ann", "bob", "cy"], "list": [["north", "south"], ["south"], None]}
     frame = pd.DataFrame(columns)

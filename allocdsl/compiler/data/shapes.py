@@ -92,8 +92,13 @@ def _are_matrix_rows(table: Table, nouns: Sequence[SideName], declared: Declared
 def _are_allowed_lists(table: Table, nouns: Sequence[SideName], declared: Declared) -> bool:
     if nouns[0] in declared:
         return _is_declared(table.titles[0], declared[nouns[0]])
-    if nouns[1] in declared:
-        return _is_declared(table.columns[0].text(0), declared[nouns[1]])
+    if others := declared.get(nouns[1]):
+        if nouns[1] in table.index or fold_column(others.title) in table.index:
+            return False
+        if not _is_declared(table.columns[0].text(0), others):
+            return False
+        if not _all_numbers(table.pick(0)):  # both sides may be numbered alike, so a number decides nothing
+            return True
     kinds = {isinstance(column, ArrayColumn) for column in table.columns}
     if len(kinds) > 1 or any(len(column.coded[1]) < len(table) for column in table.columns):
         return False
