@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from allocdsl.compiler.context import Scope
@@ -16,6 +18,9 @@ def build_quota(rows: Rows, quota: tree.Quota) -> Quota:
     side: SideName = "agent" if quota.verb.text == "gets" else "resource"
     other: SideName = "resource" if side == "agent" else "agent"
     first, scope = rows.groups.pick(quota.first, side, "agents get, and resources take")
+    allow = rows.problem.allow
+    if (allow.extra_seats or allow.transfers) and side == "resource" and quota.first.kind != "each":
+        first = replace(first, place=first.place or quota.first.place)  # a set of its own, so its bound stays put
     totals = counted = rows.of(first, place)
     second = None
     if quota.second is not None:

@@ -47,7 +47,7 @@ class Selection:
     names: Sequence[str]  # one per set
     members: Ragged
     family: str = ""  # the family that the sets come from, if any
-    place: Place | None = None  # where a group or family is declared
+    place: Place | None = None  # where a group or family is declared, or a member is named as a set of its own
 
     def __len__(self) -> int:
         return len(self.members)

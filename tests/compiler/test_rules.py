@@ -179,6 +179,23 @@ def test_the_order_of_rows_decides_nothing_and_the_seed_does(goal):
     assert any(allocdsl.compile(text, data=data).solve(seed=seed).assignment != first for seed in range(1, 5))
 
 
+@pytest.mark.parametrize("allowance", ["extra_seats", "extra_seats at most 2"])
+def test_a_quota_on_a_named_resource_is_never_raised(allowance):
+    text = """utility matrix {
+      agent, north, south
+      a, 9, 1
+      b, 9, 1
+      c, 9, 1
+      d, 9, 1
+    }
+    quota each agent gets exactly 1
+    quota each resource takes at most 1
+    quota north takes at most 2
+    maximize sum(utility)
+    """
+    assert allocdsl.compile(f"{text}allow {allowance}").solve().extra_seats == {"north": 1, "south": 1}
+
+
 def test_the_load_of_a_group_of_one_is_no_capacity():
     text = """agents a, b
     resources {
