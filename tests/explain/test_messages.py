@@ -151,3 +151,28 @@ def test_warnings():
 def test_an_unknown_name_is_an_error_with_a_hint(agent, resource, hint):
     with pytest.raises(allocdsl.AllocError, match=f'did you mean "{hint}"'):
         allocdsl.compile(ONE_EACH).why(agent, resource)
+
+
+def test_each_repair_has_its_own_proportional_shares():
+    result = allocdsl.compile("""
+        utility matrix {
+          agent, r0, r1
+          a0, 0, 3
+          a1, 7, 0
+          a2, 1, 3
+          a3, 7, 7
+        }
+        resources {
+          name, size
+          r0, 1
+          r1, 2
+        }
+        group x = agents a1, a2
+        group y = agents a0, a3
+        quota each agent gets exactly 1
+        quota each resource takes at most resource.size
+        quota r1 takes at least 2 from x or none
+        quota r1 takes at least 2 from y or none
+        require proportional over agents
+    """).solve()
+    assert result.status == "infeasible" and result.conflict.repairs

@@ -31,7 +31,7 @@ def most_possible(problem: Problem, requirement: Proportional, rows: Ints, run: 
     Under plain `allow extra_seats` it is the most within the capacities, raised only if they are too short for any
     allocation at all.
     """
-    known = run.proven.setdefault(("most possible", requirement), {})
+    known = run.proven.setdefault(("most possible", requirement, problem.quotas, problem.allow), {})
     missing, proven = np.array([row for row in rows.tolist() if row not in known], dtype=np.intp), True
     found: dict[int, float] = {}
     if len(missing):
