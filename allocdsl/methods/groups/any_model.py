@@ -132,8 +132,13 @@ def _best_with_fewest(problem: Problem, run: Run, *notes: str) -> Outcome:
     fewest = exact.solve(replace(problem, goals=()), run, seats=True)
     if fewest.allocation is None or fewest.status != "optimal":
         return fewest
-    limited = _limited(problem, shape.seats_added(problem, fewest.allocation))
-    outcome = exact.solve(limited, run, start=fewest.allocation)
+    seats = shape.seats_added(problem, fewest.allocation)
+
+    def limit(model: Formulation) -> None:  # as a seat limit, it would also change what Pareto optimality compares with
+        assert model.seats is not None
+        model.add_rows(Linear.of(model.seats).sum(), upper=seats)
+
+    outcome = exact.solve(problem, run, start=fewest.allocation, seats=True, extend=limit)
     return replace(outcome, notes=outcome.notes + notes)
 
 
