@@ -61,7 +61,8 @@ def added_seats(tally: Tally) -> tuple[dict[str, int], int]:
     capacity = problem.member_bounds("resource")[1]
     load = tally.count(problem.resource_pairs)
     added = np.maximum(0, np.ceil(load.values - capacity - load.noise))
-    unused = np.maximum(0, np.floor(capacity - load.values + load.noise))[np.isfinite(capacity)]
+    unused = np.maximum(0, np.floor(capacity - load.values + load.noise))
+    unused[np.isinf(capacity)] = problem.pair_count
     order, names = problem.resources.input_order, problem.resources.names
     return {names[each]: int(added[each]) for each in order[added[order] > 0]}, int(unused.sum())
 

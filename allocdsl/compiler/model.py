@@ -19,7 +19,7 @@ from allocdsl.compiler.params import bind_params
 from allocdsl.compiler.quotas import build_quota
 from allocdsl.compiler.requirements import axiom_needs, build_allowances, build_requirement
 from allocdsl.compiler.rows import Rows
-from allocdsl.errors import AllocError, Diagnostic, LimitError, ModelError
+from allocdsl.errors import AllocError, Diagnostic, LimitError, ModelError, some
 from allocdsl.syntax import tree
 from allocdsl.tables import Loader
 
@@ -178,6 +178,10 @@ def _check_whole(problem: ir.Problem, fair_goals: list[tree.FairGoal]) -> None:
         hint = "a capacity is the upper bound of a plain quota such as: quota each resource takes at most 30"
         for rule in filter(None, [allow.extra_seats, allow.transfers]):
             found.append(Diagnostic("the model has no capacity to change", rule.place, hint))
+    elif allow.transfers and len(endless := np.flatnonzero(np.isinf(problem.member_bounds("resource")[1]))):
+        names = some(problem.resources.named(endless[:3]), len(endless), 3)
+        message = f"there is no capacity for {names}, so there would be no end to the units that could move"
+        found.append(Diagnostic(message, allow.transfers.place, "give every resource a capacity"))
     if allow.poor and not any(goal.combine.text == "min" and is_over_each_agent(goal) for goal in fair_goals):
         hint = "it applies to the goal: maximize min over each agent"
         found.append(Diagnostic("no goal has poor agents to leave out", allow.poor.place, hint))

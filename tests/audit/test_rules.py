@@ -100,7 +100,10 @@ def test_added_seats_are_reported_and_limited():
 def test_extra_seats_loosen_nothing_but_capacities():
     rules = "\nallow extra_seats at most 5\nmaximize count"
     assert verdict("quota each resource takes 1 to 2" + rules, "a-x").holds is False
-    assert verdict("quota x takes at most 1 from pals\nquota each resource takes at most 9" + rules, "a-x b-x").holds is False
+    assert (
+        verdict("quota x takes at most 1 from pals\nquota each resource takes at most 9" + rules, "a-x b-x").holds
+        is False
+    )
 
 
 def test_transfers_never_raise_the_total():

@@ -172,3 +172,11 @@ def test_a_goal_that_would_gain_from_a_trading_cycle_does_not_get_it():
     assert (outcome.status, outcome.bounds) == ("optimal", (2,))
     forced = allocdsl.compile(text + "quota a gets exactly 1 from beta").problem
     assert mixed.solve(forced, Run(Settings())).status == "infeasible"
+
+
+def test_transfers_need_every_capacity_and_explain_a_shortage():
+    text = "agents a, b, c\nresources x, y\ngroup big = resources x\nquota each agent gets exactly 1\nallow transfers\n"
+    with pytest.raises(allocdsl.ModelError, match="no capacity for y"):
+        allocdsl.compile(text + "quota each resource in big takes at most 1")
+    text += 'eligible where resource.name == "x"\nquota each resource takes at most 0'
+    assert allocdsl.compile(text).solve().conflict.minimal
