@@ -11,7 +11,8 @@ import numpy as np
 from allocdsl.ir import Bools, Floats, Ints
 from allocdsl.methods.flow.engine import OutOfTime as OutOfTime
 from allocdsl.methods.flow.network import Network
-from allocdsl.methods.flow.solver import cheapest_flow, feasible_flow, potentials
+from allocdsl.methods.flow.sifting import sifted_flow
+from allocdsl.methods.flow.solver import cheapest_flow, feasible_flow, fullest_flow, potentials
 
 COST_BITS = 30  # of the costs of one solve; the solver multiplies them by the number of nodes, within 64 bits
 
@@ -63,11 +64,11 @@ class Face:
             leading = np.rint(np.ldexp(rest, -exponent))
             rest -= np.ldexp(leading, exponent)
             rounded = (np.ldexp(carried, -exponent) + leading).astype(np.int64)
-            flow = self._cheapest(rounded)
+            flow, potential = self._cheapest(rounded)
             error = self._error(rest, flow)
             if last_gap is not None and error <= last_gap * abs(cost @ self.network.shares(flow)):
                 return error
-            if (potential := potentials(self.network, rounded, flow, self.expired)) is None:
+            if potential is None and (potential := potentials(self.network, rounded, flow, self.expired)) is None:
                 raise OutOfTime
             reduced = (rounded + potential[self.network.tail] - potential[self.network.head]).astype(np.float64)
             tie = noise * np.abs(cost[flow[:pairs] > 0]).max(initial=0)
@@ -100,13 +101,19 @@ class Face:
             reached = int(np.searchsorted(levels, levels[reached] + noise * abs(levels[reached]), side="right")) - 1
         self.network = below(reached)
 
-    def _cheapest(self, cost: Ints) -> Ints:
+    def _cheapest(self, cost: Ints) -> tuple[Ints, Ints | None]:
+        """The flow, and its potentials if they came with it."""
         if self.flow is not None and self.expired():
             raise OutOfTime
-        self.flow = cheapest_flow(self.network, cost, self.expired)
+        of_open = cost[: self.network.pair_count][self.open_pairs]
+        if len(of_open) and of_open.min() == of_open.max() < 0 and not cost[self.network.pair_count :].any():
+            self.flow = fullest_flow(self.network, self.any_flow())
+            return self.flow, None
+        sifted = sifted_flow(self.network, cost, self.expired)
+        self.flow, potential = sifted or (cheapest_flow(self.network, cost, self.expired), None)
         if self.flow is None:
             raise Infeasible
-        return self.flow
+        return self.flow, potential
 
     def _error(self, rest: Floats, flow: Ints) -> float:
         """The most that another flow could gain on the part of the costs that the solver did not see."""

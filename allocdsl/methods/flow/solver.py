@@ -15,10 +15,15 @@ from allocdsl.errors import InternalError
 from allocdsl.ir import Ints
 from allocdsl.methods.base import Declined
 from allocdsl.methods.flow import engine
+from allocdsl.methods.flow.nesting import SINK, SOURCE
 from allocdsl.methods.flow.network import Network
 
 LARGE = 1_500_000  # arcs, beyond which one solve takes longer than a time limit may be overrun
 _ROUNDS_BETWEEN_POLLS = 8
+
+
+class NotCheapest(InternalError):
+    """A flow has a cycle of negative cost."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,8 +80,28 @@ def cheapest_flow(network: Network, cost: Ints, expired: Callable[[], bool] | No
     return flow
 
 
-def potentials(network: Network, cost: Ints, flow: Ints, expired: Callable[[], bool] = lambda: False) -> Ints | None:
-    """A number per node that proves a flow cheapest; None if `expired` comes first.
+def fullest_flow(network: Network, flow: Ints) -> Ints:
+    """From any flow, one that assigns as much as can be."""
+    from ortools.graph.python.max_flow import SimpleMaxFlow
+
+    forward, backward = np.flatnonzero((flow < network.upper)[:-1]), np.flatnonzero((flow > network.lower)[:-1])
+    solver, start = SimpleMaxFlow(), network.node_count
+    solver.add_arcs_with_capacity(network.tail[forward], network.head[forward], (network.upper - flow)[forward])
+    solver.add_arcs_with_capacity(network.head[backward], network.tail[backward], (flow - network.lower)[backward])
+    solver.add_arc_with_capacity(start, SOURCE, network.upper[-1] - flow[-1])
+    if (status := solver.solve(start, SINK)) != solver.OPTIMAL:
+        raise Declined(f"its numbers are too large for a flow ({status.name})")
+    moved, flow = solver.flows(np.arange(len(forward) + len(backward), dtype=np.int32)), flow.copy()
+    flow[forward] += moved[: len(forward)]
+    flow[backward] -= moved[len(forward) :]
+    flow[-1] += solver.optimal_flow()
+    return flow
+
+
+def potentials(
+    network: Network, cost: Ints, flow: Ints, expired: Callable[[], bool] = lambda: False, guess: Ints | None = None
+) -> Ints | None:
+    """A number per node that proves a flow cheapest; None if `expired` comes first. A good `guess` saves time.
 
     With reduced = cost + potential[tail] - potential[head], every arc of positive reduced cost is at its lower bound,
     and every arc of negative reduced cost at its upper. They are shortest distances in the residual network, by
@@ -87,9 +112,9 @@ def potentials(network: Network, cost: Ints, flow: Ints, expired: Callable[[], b
     head = np.concatenate([network.head[forward], network.tail[backward]]).astype(np.intp)
     length = np.concatenate([cost[forward], -cost[backward]])
     count = network.node_count
-    distance: Ints = np.zeros(count, np.int64)
-    step, parent = np.zeros(count, np.int64), np.full(count + 1, count)
-    arcs, rounds = np.flatnonzero(length < 0), 0
+    distance: Ints = np.zeros(count, np.int64) if guess is None else guess
+    step, parent = distance.copy(), np.full(count + 1, count)
+    arcs, rounds = np.flatnonzero(distance[tail] + length < distance[head]), 0
     while len(arcs := arcs[distance[tail[arcs]] + length[arcs] < distance[head[arcs]]]):
         if (rounds := rounds + 1) % _ROUNDS_BETWEEN_POLLS == 0 and expired():
             return None
@@ -110,7 +135,7 @@ def _depths(parent: Ints, step: Ints) -> Ints:
         if parent.min() == root:
             return total[:-1]
         total, parent = total + total[parent], parent[parent]
-    raise InternalError("a flow that was called cheapest has a cycle of negative cost")
+    raise NotCheapest("a flow that was called cheapest has a cycle of negative cost")
 
 
 def _surplus(network: Network) -> Ints:
