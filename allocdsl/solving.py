@@ -28,14 +28,24 @@ class Answer:
 def solve(problem: Problem, run: Run) -> Answer:
     """Raises MethodError if no method fits, and InternalError rather than return an answer that fails its audit."""
     asked: list[planner.Verdict] = []
+    fallback: tuple[Method, Outcome] | None = None  # what a method had found before it declined
     for verdict in planner.verdicts(problem, run.settings.method):
         if verdict.reason is None:
+            method, own = (
+                verdict.method,
+                run.part(run.remaining * _METHOD_SHARE if proofs.needs_search(problem) else None),
+            )
             try:
-                outcome = _run(verdict.method, problem, run)
+                outcome = _run(method, problem, own)
             except Declined as declined:
                 verdict = replace(verdict, reason=str(declined))
+                fallback = fallback if own.best is None else (method, own.best)
             else:
-                return replace(judge(problem, outcome, run, verdict.method), passed_over=tuple(asked))
+                if outcome.status == "unknown" and fallback is not None:
+                    method, outcome = fallback[0], replace(fallback[1], notes=outcome.notes)
+                if outcome.allocation is not None:
+                    run.offer(outcome)
+                return replace(judge(problem, outcome, run, method), passed_over=tuple(asked))
         asked.append(verdict)
     raise planner.refusal(asked, run.settings.method)
 
@@ -62,20 +72,17 @@ def judge(problem: Problem, outcome: Outcome, run: Run, method: Method | None = 
 
 def _run(method: Method, problem: Problem, run: Run) -> Outcome:
     run.progress(f"solving with {method.name}")
-    own = run.part(run.remaining * _METHOD_SHARE if proofs.needs_search(problem) else None)
     notes: tuple[str, ...] = ()
     try:
-        outcome = watched(partial(method.run, problem, own), own)
+        outcome = watched(partial(method.run, problem, run), run)
     except BackendError as error:
-        if own.best is None:
+        if run.best is None:
             raise
         outcome, notes = None, (f"{error.message}; this is the best allocation found before that",)
     if outcome is None or outcome.status == "unknown":
-        outcome = own.best or outcome or Outcome("unknown")
-    if own.expired and outcome.status in ("feasible", "unknown"):
+        outcome = run.best or outcome or Outcome("unknown")
+    if run.expired and outcome.status in ("feasible", "unknown"):
         cause = "interrupted" if run.interrupted.is_set() else "cut short by the time limit"
         if not any("time limit" in note or "interrupt" in note for note in outcome.notes):
             notes += (f"{cause}: another run may give another answer",)
-    if outcome.allocation is not None:
-        run.offer(outcome)
     return replace(outcome, notes=outcome.notes + notes)

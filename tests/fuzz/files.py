@@ -69,7 +69,7 @@ _CELLS = [
         date(1, 1, 1),
         Decimal("sNaN"),
         np.float16(1),
-        np.datetime64("NaT"),
+        np.datetime64("NaT", "s"),
         pd.NA,
         pd.NaT,
         (),

@@ -1,5 +1,6 @@
 import _thread
 import pickle
+import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -116,7 +117,9 @@ def test_ctrl_c_returns_the_best_so_far(model, monkeypatch):
         return Outcome("unknown")
 
     after_one_offer(monkeypatch, model, interrupt)
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores the signal
     result = model.solve()
+    signal.signal(signal.SIGINT, handler)
     assert (result.status, result.holds) == ("feasible", True)
     assert "interrupted" in result.notes[0]
 
@@ -143,6 +146,20 @@ def test_a_method_that_declines_hands_on(model, monkeypatch):
     assert model.solve().method == "exact"
     with pytest.raises(allocdsl.MethodError, match="overflow"):
         model.solve(method="flow")
+
+
+def test_what_a_method_found_before_it_declined_is_kept(model, monkeypatch):
+    good = model.solve().allocation
+
+    def run(self, problem, run):
+        if self.name != "flow":
+            return Outcome("unknown")
+        run.offer(Outcome("feasible", good, (5,)))
+        raise Declined("its costs would overflow")
+
+    monkeypatch.setattr(Method, "run", run)
+    result = model.solve()
+    assert (result.status, result.method, result.goals[0].value, result.goals[0].bound) == ("feasible", "flow", 4, 5)
 
 
 def test_a_named_method_never_ignores_a_statement():
