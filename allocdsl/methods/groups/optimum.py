@@ -11,7 +11,7 @@ from allocdsl.ir import Bools, Floats, Goal, GoalValue, Ints, Problem
 from allocdsl.methods.base import Declined
 from allocdsl.methods.groups.market import Limit, Market
 from allocdsl.methods.groups.objective import Objective
-from allocdsl.methods.groups.relaxation import FEW_RIVALS, Relaxed, relax
+from allocdsl.methods.groups.relaxation import FEW_RIVALS, PRECISION, Relaxed, relax
 from allocdsl.methods.groups.translate import is_leximin, objective_of, stated_value
 from allocdsl.run import Run
 
@@ -64,6 +64,10 @@ class Optimum:
     def is_leximin(self) -> bool:
         return self.goal is not None and is_leximin(self.goal)
 
+    @property
+    def bound(self) -> GoalValue:
+        return self.stated(self.levels[0].relaxed.bound)
+
     def due(self, totals: Floats) -> Floats:
         """What each total must keep for the goal to keep its value. Under `min`, all are owed only the least."""
         return np.full(len(totals), totals.min()) if self.objective.kind == "min" and not self.is_leximin else totals
@@ -87,11 +91,11 @@ def optimum_of(
     run: Run,
     known: Ints | None = None,
     sharp: bool = False,
-    early: Callable[[Level], None] = lambda level: None,
+    early: Callable[[Optimum], None] = lambda so_far: None,
 ) -> Optimum:
     """Raises Infeasible or OutOfTime.
 
-    `known` are options that can meet the limits. `early` is told of the first level if more are to come.
+    `known` are options that can meet the limits. `early` is told of the levels so far while more are to come.
     """
     objective = objective_of(problem, market, goal)
     while len(objective):
@@ -105,8 +109,7 @@ def optimum_of(
         raise Declined("it finds no fractional allocation for which the goal is above minus infinity")
     levels = [level]
     while goal is not None and is_leximin(goal) and not (held := level.held).all():
-        if len(levels) == 1:
-            early(level)
+        early(Optimum(goal, tuple(levels)))
         run.progress(f"leximin: raising the other {np.count_nonzero(~held)} totals")
         least = float(level.relaxed.totals.min())
         floors = np.full(np.count_nonzero(held), least - _HOLDING_MARGIN * abs(least))
@@ -140,9 +143,24 @@ def _relax_on_face(market: Market, objective: Objective, earlier: list[Level], r
         replace(market, loads=loads).only(options),
         replace(objective, totals=objective.totals.only(options)),
     )
-    found, regret = relax(face, objective, run, np.searchsorted(options, last.options)), np.full(len(kept), np.inf)
+    found = _relax_unfloored(face, objective, earlier, run, np.searchsorted(options, last.options))
+    regret = np.full(len(kept), np.inf)
     regret[options] = found.regret
     return replace(found, options=options[found.options], core=options[found.core], regret=regret)
+
+
+def _relax_unfloored(face: Market, objective: Objective, earlier: list[Level], run: Run, known: Ints) -> Relaxed:
+    """Where a level held one total alone, the face implies its floor. That is left out, and checked afterwards."""
+    if not earlier[0].market.side and not face.spare:
+        found = relax(
+            replace(face, side=tuple(each for each in face.side if len(each.totals) > 1)), objective, run, known
+        )
+        if all(
+            np.all(each.totals.at(found.options, found.shares) >= each.lower - PRECISION * np.abs(each.lower))
+            for each in face.side
+        ):
+            return found
+    return relax(face, objective, run, known)
 
 
 def optima_in_order(problem: Problem, market: Market, run: Run) -> list[Optimum]:

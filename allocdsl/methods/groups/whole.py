@@ -35,14 +35,16 @@ def solve(problem: Problem, market: Market, run: Run) -> Outcome:
     optima: list[Optimum] = []
     reached: list[_Reached] = []
     bounds: list[GoalValue] = []
+    roundings: list[Ints] = []  # one for each level of a first goal that is leximin
     held, exactly_held, choice = market, True, None
 
     def offer(choice: Ints, bound: GoalValue) -> None:
         run.offer(Outcome("feasible", allocation_of(problem, market, choice), (*bounds, bound)[: len(problem.goals)]))
 
-    def offer_rounded(level: Level) -> None:
-        if choice is None and (rounded := round_vertex(level.market, level.objective, level.relaxed, run)) is not None:
-            offer(rounded, None)
+    def offer_rounded(so_far: Optimum) -> None:
+        if choice is None and (rounded := _rounded(so_far, run)) is not None:
+            roundings.append(rounded)
+            offer(max(roundings, key=lambda each: _key(so_far.objective, each)), so_far.bound)
 
     for goal in problem.goals or (None,):
         try:
@@ -99,11 +101,10 @@ def _finish_exactly(problem: Problem, outcome: Outcome, run: Run) -> Outcome:
 def _pursue(optimum: Optimum, start: Ints | None, run: Run, offer: Callable[[Ints, GoalValue], None]) -> _Reached:
     level = optimum.levels[0]
     market, objective, breaks_ties = level.market, level.objective, start is not None
-    rounded = round_vertex(market, optimum.levels[-1].objective, optimum.vertex, run)
-    starts = [choice for choice in (rounded, start) if choice is not None]
+    starts = [choice for choice in (_rounded(optimum, run), start) if choice is not None]
     start = max(starts, key=lambda choice: _key(objective, choice), default=None)
     if start is not None:
-        offer(start, None)
+        offer(start, None if objective.needs_positive and not objective.totals.at(start).all() else optimum.bound)
 
     def improved(found: Found) -> None:
         assert found.choice is not None
@@ -120,6 +121,10 @@ def _pursue(optimum: Optimum, start: Ints | None, run: Run, offer: Callable[[Int
     if optimum.is_leximin and len(objective) > 1:
         return _raise_the_rest(optimum, found, run)
     return _Reached(choice, optimum.stated(found.bound), found.is_optimal(objective, run.settings.gap))
+
+
+def _rounded(optimum: Optimum, run: Run) -> Ints | None:
+    return round_vertex(optimum.levels[0].market, optimum.levels[-1].objective, optimum.vertex, run)
 
 
 def _choice(found: Found, run: Run) -> Ints:
