@@ -7,6 +7,7 @@ from functools import partial
 
 from allocdsl import planner, proofs
 from allocdsl.audit import Audit, audit
+from allocdsl.audit.ceiling import ceiling
 from allocdsl.errors import BackendError, InternalError
 from allocdsl.ir import Outcome, Problem, Status
 from allocdsl.methods.base import Declined, Method
@@ -43,6 +44,8 @@ def solve(problem: Problem, run: Run) -> Answer:
             else:
                 if outcome.status == "unknown" and fallback is not None:
                     method, outcome = fallback[0], replace(fallback[1], notes=outcome.notes)
+                if outcome.status == "feasible" and not method.baseline:
+                    outcome = _with_a_bound(problem, outcome)
                 if outcome.allocation is not None:
                     run.offer(outcome)
                 return replace(judge(problem, outcome, run, method), passed_over=tuple(asked))
@@ -68,6 +71,14 @@ def judge(problem: Problem, outcome: Outcome, run: Run, method: Method | None = 
     if failed and method is not None and not baseline:
         raise InternalError(f"the answer of {method.name} failed its audit: {failed[0].rule}: {failed[0].detail}")
     return Answer("violated" if failed else outcome.status if found.holds else "unknown", method, outcome, found)
+
+
+def _with_a_bound(problem: Problem, outcome: Outcome) -> Outcome:
+    """A method that was cut short may have proven nothing yet about the first goal."""
+    if not problem.goals or outcome.allocation is None or (outcome.bounds and outcome.bounds[0] is not None):
+        return outcome
+    later = outcome.bounds[1:] if outcome.bounds else (None,) * (len(problem.goals) - 1)
+    return replace(outcome, bounds=(ceiling(problem, problem.goals[0], outcome.allocation), *later))
 
 
 def _run(method: Method, problem: Problem, run: Run) -> Outcome:

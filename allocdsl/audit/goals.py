@@ -48,7 +48,7 @@ def score(tally: Tally, goal: Goal) -> tuple[GoalValue, Key]:
     sign = 1 if goal.maximize else -1
     match goal:
         case FairGoal():
-            return _fair(tally, goal)
+            return fair_score(goal, tally.measure(goal.measure).values)
         case ProfileGoal():
             rank = tally.problem.rank
             assert rank is not None
@@ -66,8 +66,7 @@ def score(tally: Tally, goal: Goal) -> tuple[GoalValue, Key]:
     return value, (sign * value,)
 
 
-def _fair(tally: Tally, goal: FairGoal) -> tuple[GoalValue, Key]:
-    totals = tally.measure(goal.measure).values
+def fair_score(goal: FairGoal, totals: Floats) -> tuple[GoalValue, Key]:
     present = ~np.isnan(totals)
     totals, weight = totals[present], goal.weight[present]
     if goal.combine in ("nash", "ces", "welfare"):
