@@ -1,6 +1,6 @@
 """The array IR: a Problem, and the Allocation that answers it. It imports nothing of ours but errors."""
 
-from allocdsl.ir.arrays import Bools, Floats, Ints, Ragged, as_whole
+from allocdsl.ir.arrays import Bools, Floats, Ints, Ragged, as_whole, dense_ranks
 from allocdsl.ir.curve import Curve
 from allocdsl.ir.features import Feature, features
 from allocdsl.ir.goals import ChangesGoal, Combine, FairGoal, Goal, GoalValue, MeasureGoal, ProfileGoal, ViolationGoal
@@ -62,5 +62,6 @@ __all__ = [
     "ValueFunction",
     "ViolationGoal",
     "as_whole",
+    "dense_ranks",
     "features",
 ]

@@ -97,6 +97,14 @@ def as_whole(values: Floats) -> tuple[Ints, int] | None:
     return None
 
 
+def dense_ranks(values: Floats) -> Ints:
+    """Each value's place among the distinct ones, from 0. Those that differ by arithmetic's noise alone are tied."""
+    if (decimals := as_whole(values)) is not None:
+        return np.unique(decimals[0], return_inverse=True)[1]
+    distinct, position = np.unique(values, return_inverse=True)
+    return np.cumsum(np.diff(distinct, prepend=distinct[0]) > 1e-15 * np.abs(distinct), dtype=np.intp)[position]
+
+
 def _all_whole(scaled: Floats) -> bool:
     size = np.abs(scaled)
     return bool(np.all(size <= 2.0**53) and np.all(np.abs(scaled - np.rint(scaled)) <= np.minimum(size * 2e-15, 1e-3)))

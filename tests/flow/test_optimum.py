@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from allocdsl.audit import audit
 from allocdsl.config import Settings
 from allocdsl.ir import ProfileGoal
-from allocdsl.methods.flow import engine, face, method, solver
+from allocdsl.methods.flow import engine, face, levels, method, solver
 from allocdsl.run import Run
 from tests.enumeration import best, is_best
 from tests.flow.problems import bare, each, measure_goal, random_goal, random_quotas, rule, solve
@@ -45,7 +45,7 @@ def test_ordered_goals_agree_with_enumeration(bits, seed):
             continue
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(face, "COST_BITS", bits)
-            patch.setattr(method, "COST_BITS", bits)
+            patch.setattr(levels, "COST_BITS", bits)
             outcome = solve(problem)
         if (optimum := best(problem)) is None:
             assert outcome.status == "infeasible"

@@ -22,10 +22,18 @@ class Infeasible(Exception):
 
 
 class Face:
-    """`network` has the narrowed bounds, and `flow` is the latest flow within them, even after OutOfTime."""
+    """`network` has the narrowed bounds, and `flow` is the latest flow within them, even after OutOfTime.
 
-    def __init__(self, network: Network, expired: Callable[[], bool] = lambda: False) -> None:
-        self.network, self.expired = network, expired
+    `keep` is given that flow before each further solve, which may overrun.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        expired: Callable[[], bool] = lambda: False,
+        keep: Callable[[Ints], None] = lambda flow: None,
+    ) -> None:
+        self.network, self.expired, self.keep = network, expired, keep
         self.flow: Ints | None = None
         self.reach = network.reach
 
@@ -103,8 +111,10 @@ class Face:
 
     def _cheapest(self, cost: Ints) -> tuple[Ints, Ints | None]:
         """The flow, and its potentials if they came with it."""
-        if self.flow is not None and self.expired():
-            raise OutOfTime
+        if self.flow is not None:
+            if self.expired():
+                raise OutOfTime
+            self.keep(self.flow)
         of_open = cost[: self.network.pair_count][self.open_pairs]
         if len(of_open) and of_open.min() == of_open.max() < 0 and not cost[self.network.pair_count :].any():
             self.flow = fullest_flow(self.network, self.any_flow())

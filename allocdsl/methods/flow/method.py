@@ -1,8 +1,9 @@
 """Minimum-cost flow.
 
-Fits when the rules only count pairs and nest on two sides, and each goal is a sum, a mean, changes, a rank profile or
-a worst value. The constraints are then totally unimodular, so the flow is optimal: exactly for whole numbers and short
-decimals, and otherwise within a bound that is proven and inside the gap.
+Fits when the rules only count pairs and nest on two sides, and each goal is a sum, a mean, changes, a rank profile, a
+worst value, or about the worst off where each agent gets at most one resource. The constraints are then totally
+unimodular, so the flow is optimal: exactly for whole numbers and short decimals, and otherwise within a bound that is
+proven and inside the gap.
 """
 
 from __future__ import annotations
@@ -16,6 +17,7 @@ from allocdsl.errors import some
 from allocdsl.ir import (
     Allocation,
     ChangesGoal,
+    FairGoal,
     Floats,
     Goal,
     GoalValue,
@@ -26,11 +28,13 @@ from allocdsl.ir import (
     ProfileGoal,
     Status,
     as_whole,
+    features,
 )
 from allocdsl.methods.base import Declined
 from allocdsl.methods.flow import solver
 from allocdsl.methods.flow.counts import Counting, cited
-from allocdsl.methods.flow.face import COST_BITS, Face, Infeasible, OutOfTime
+from allocdsl.methods.flow.face import Face, Infeasible, OutOfTime
+from allocdsl.methods.flow.levels import Profile, WorstOff
 from allocdsl.methods.flow.network import Network, crossing
 from allocdsl.run import Run
 
@@ -58,6 +62,8 @@ def fits(problem: Problem) -> str | None:
     for goal in problem.goals:
         if isinstance(goal, MeasureGoal) and goal.measure.kind == ("max" if goal.maximize else "min"):
             return f"{cited(goal.rule)} is about the best single pair, and a flow can only improve the worst"
+        if isinstance(goal, FairGoal) and (reason := WorstOff.misfit(problem, goal)):
+            return f"{cited(goal.rule)} {reason}"
     counting = Counting.of(problem)
     if counting.others:
         return f"{cited(counting.others[0].rule)} does more than count pairs"
@@ -67,6 +73,12 @@ def fits(problem: Problem) -> str | None:
     if blamed := crossing(counting.counts, problem.pair_count):
         return some((cited(count.source.rule) for count in blamed), len(blamed), 3) + " cannot nest with the rest"
     return "its bounds are not all short decimals or simple fractions"
+
+
+def fits_by_default(problem: Problem) -> str | None:
+    if set(features(problem)) in ({"min"}, {"leximin"}) and np.all(problem.member_bounds("resource")[1] < 2):
+        return "each resource goes to at most one agent, and the methods for goods do that faster"
+    return None
 
 
 def run(problem: Problem, run: Run) -> Outcome:
@@ -84,20 +96,27 @@ def run(problem: Problem, run: Run) -> Outcome:
 
 def _solve(problem: Problem, network: Network, run: Run, noise: float) -> Outcome | None:
     """None if taking `noise` for ties cost some goal more than the gap, as it can when the optimum is near 0."""
-    face, tickets = Face(network, lambda: run.expired), _ticket_costs(problem)
+
+    def offer(flow: Ints) -> None:
+        run.offer(Outcome("feasible", Allocation(network.shares(flow))))
+
+    face, tickets = Face(network, lambda: run.expired, offer), _ticket_costs(problem)
     gap = _DEFAULT_GAP if run.settings.gap is None else run.settings.gap
     finished: list[_Inexact | None] = []
+    leveled = [_leveled(problem, goal, run) for goal in problem.goals]
     notes = []
     if len(network.tail) > solver.LARGE:
-        run.offer(Outcome("feasible", Allocation(network.shares(face.any_flow()))))
+        offer(face.any_flow())
     try:
         for position, goal in enumerate(problem.goals):
             run.progress(f"flow: {goal.rule.name}")
             last = position == len(problem.goals) - 1 and tickets is None
             last_gap = (gap / 2 if problem.pair_count > _SMALL else 0.0) if last else None
-            finished.append(_optimize(problem, face, goal, noise, last_gap))
+            if (levels := leveled[position]) is not None:
+                levels.optimize(face)
+            finished.append(_optimize(face, goal, noise, last_gap) if levels is None else None)
             if not last and face.flow is not None:
-                run.offer(Outcome("feasible", Allocation(network.shares(face.flow))))
+                offer(face.flow)
         if tickets is not None:
             face.minimize(tickets, last_gap=0.0)
     except OutOfTime:
@@ -113,7 +132,10 @@ def _solve(problem: Problem, network: Network, run: Run, noise: float) -> Outcom
     optimal = len(finished) == len(problem.goals)
     bounds: list[GoalValue] = []
     if any(shortfalls) or not optimal:
-        bounds = [_bound(problem, goal, share, short) for goal, short in zip(problem.goals, shortfalls, strict=False)]
+        for goal, levels, short in zip(problem.goals, leveled, shortfalls, strict=False):
+            bounds.append(_bound(goal, share, short) if levels is None else levels.value(share))
+        if not optimal and (levels := leveled[len(finished)]) is not None:
+            bounds.append(levels.bound(share))
         bounds += [None] * (len(problem.goals) - len(bounds))
     if problem.allow.fractions is not None and np.all(share == np.rint(share)):
         even = f"maximize leximin {'of count ' if problem.utility is None else ''}over each agent"
@@ -122,12 +144,15 @@ def _solve(problem: Problem, network: Network, run: Run, noise: float) -> Outcom
     return Outcome(status, Allocation(share), tuple(bounds), _GUARANTEE if optimal else "", notes=tuple(notes))
 
 
-def _optimize(problem: Problem, face: Face, goal: Goal, noise: float, last_gap: float | None) -> _Inexact | None:
-    exact_gap = None if last_gap is None else 0.0
+def _leveled(problem: Problem, goal: Goal, run: Run) -> Profile | WorstOff | None:
     if isinstance(goal, ProfileGoal):
         assert problem.rank is not None
-        _profile(face, problem.rank, goal.maximize)
-        return None
+        return Profile(problem.rank, goal.maximize)
+    return WorstOff(problem, goal, run) if isinstance(goal, FairGoal) else None
+
+
+def _optimize(face: Face, goal: Goal, noise: float, last_gap: float | None) -> _Inexact | None:
+    exact_gap = None if last_gap is None else 0.0
     if isinstance(goal, ChangesGoal):
         face.minimize(-goal.earlier.astype(np.float64), last_gap=exact_gap)
         return None
@@ -144,20 +169,6 @@ def _optimize(problem: Problem, face: Face, goal: Goal, noise: float, last_gap: 
     return _Inexact(cost, face.network.shares(face.any_flow()), error) if decimals is None else None
 
 
-def _profile(face: Face, rank: Ints, greedy: bool) -> None:
-    """Several ranks share a solve, each weighing more than any one cycle can change of those after it."""
-    if not greedy:
-        face.minimize_largest(np.arange(len(rank)), rank.astype(np.float64))
-    base = face.reach + 1
-    at_once = max(1, int(COST_BITS / math.log2(base)))
-    order, done = (rank if greedy else rank.max(initial=0) + 1 - rank), 0
-    while len(waiting := np.flatnonzero(np.bincount(order[face.open_pairs & (order > done)]))[:at_once]):
-        weight = np.zeros(order.max() + 1)
-        weight[waiting] = float(base) ** np.arange(len(waiting))[::-1]
-        face.minimize(-weight[order] if greedy else weight[order])
-        done = waiting[-1]
-
-
 def _ticket_costs(problem: Problem) -> Floats | None:
     """Where the goals leave open who gets one place and who none, the better ticket is served.
 
@@ -171,11 +182,8 @@ def _ticket_costs(problem: Problem) -> Floats | None:
     return np.where(optional, np.arange(len(optional)) - len(optional), 0.0)[problem.pair_agent]
 
 
-def _bound(problem: Problem, goal: Goal, share: Floats, shortfall: float) -> GoalValue:
+def _bound(goal: Goal, share: Floats, shortfall: float) -> GoalValue:
     """The value of a finished goal, made better by the most that it may fall short."""
-    if isinstance(goal, ProfileGoal):
-        assert problem.rank is not None
-        return np.bincount(problem.rank, share)[1:].tolist()
     if isinstance(goal, ChangesGoal):
         return goal.lost + math.fsum(1 - share[goal.earlier])
     assert isinstance(goal, MeasureGoal)

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from allocdsl.ir import Allocation, Floats, Ints, Outcome, Problem, as_whole
+from allocdsl.ir import Allocation, Ints, Outcome, Problem, dense_ranks
 from allocdsl.methods.goods import flows, lexical
 from allocdsl.methods.goods.claims import conclude
 from allocdsl.methods.goods.division import (
@@ -96,7 +96,7 @@ def _match(problem: Problem, one_each: bool, run: Run) -> tuple[Ints, bool]:
     lower, upper = problem.member_bounds("agent")
     optional = np.flatnonzero(lower <= 0)
     usable = np.flatnonzero(usable_pairs(problem) & (upper >= 1)[problem.pair_agent])
-    ranks = _ranks(np.append(pair_values(problem)[usable], 0.0))
+    ranks = dense_ranks(np.append(pair_values(problem)[usable], 0.0))
     rank = np.full((agents, goods + len(optional)), lexical.FORBIDDEN, dtype=np.int32)
     rank[problem.pair_agent[usable], problem.pair_resource[usable]] = ranks[:-1]
     rank[optional, goods + np.arange(len(optional))] = ranks[-1]
@@ -105,11 +105,3 @@ def _match(problem: Problem, one_each: bool, run: Run) -> tuple[Ints, bool]:
     column, finished = lexical.leximin_columns(rank, required, lambda: run.expired)
     matched = np.flatnonzero(column < goods)
     return problem.find_pairs(matched, column[matched]), finished
-
-
-def _ranks(values: Floats) -> Ints:
-    """Only the order of the values matters. Those that differ by the noise of arithmetic alone are tied."""
-    if (decimals := as_whole(values)) is not None:
-        return np.unique(decimals[0], return_inverse=True)[1]
-    distinct, position = np.unique(values, return_inverse=True)
-    return np.cumsum(np.diff(distinct, prepend=distinct[0]) > 1e-15 * np.abs(distinct), dtype=np.intp)[position]
