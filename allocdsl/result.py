@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -96,7 +97,7 @@ class Result:
         values = self.answer.audit.values if self.answer.audit else [None] * len(goals)
         bounds = [*self.answer.outcome.bounds, *[None] * len(goals)]
         return [
-            GoalResult(goal.rule.text, value, value if bound is None and self.status == "optimal" else bound)
+            GoalResult(goal.rule.text, value, value if self.status == "optimal" and _is_met(bound, value) else bound)
             for goal, value, bound in zip(goals, values, bounds, strict=False)
         ]
 
@@ -198,3 +199,10 @@ class Result:
         from allocdsl.report.page import notebook
 
         return notebook(self)
+
+
+def _is_met(bound: GoalValue, value: GoalValue) -> bool:
+    """Whether an optimal value is its own bound: the method gave no other, or one that differs by rounding alone."""
+    if isinstance(bound, float) and isinstance(value, float):
+        return math.isclose(bound, value, rel_tol=1e-13, abs_tol=0.0 if value else 1e-11)
+    return bound is None
