@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import allocdsl
+from allocdsl import backends
 from allocdsl.formulation.axioms.envy import pareto, rows
 from tests.envy.cases import ENVY_AXIOMS, Case, fewer, models, utilities
 
@@ -157,3 +158,15 @@ def test_exchanges_alone_make_the_search_complete(case, goal):
 def test_envy_rows_can_be_exported():
     case = Case([[3, 1], [3, 2]])
     assert case.model("ef1").export("lp").count("<=") > case.model().export("lp").count("<=")
+
+
+def test_a_goal_with_ef1_has_an_answer_before_any_program_is_solved(monkeypatch):
+    def fail(*_, **__):
+        raise allocdsl.BackendError("the solver failed")
+
+    monkeypatch.setattr(backends, "solve", fail)
+    result = allocdsl.compile(
+        "utility matrix {\nagent, x, y, z\nann, 9, 8, 7\nbob, 1, 2, 3\n}\n"
+        "quota each resource takes exactly 1\nrequire ef1\nmaximize sum(utility)"
+    ).solve()
+    assert (result.status, result.holds, result.goals[0].bound) == ("feasible", True, 24)

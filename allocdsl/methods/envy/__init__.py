@@ -7,7 +7,7 @@ from allocdsl.methods.base import Method
 _EF1: frozenset[Feature] = frozenset({"ef1", "ef11"})
 _ENVY: frozenset[Feature] = _EF1 | {"envy_free", "efx", "near_envy_free"}
 
-METHODS: tuple[Method, ...] = (
+ROUND_ROBINS: tuple[Method, ...] = (
     Method(
         "category-round-robin",
         "allocdsl.methods.envy.category_round_robin",
@@ -22,6 +22,10 @@ METHODS: tuple[Method, ...] = (
         honours=_EF1 | {"side quota", "utility cap"},
         needs=_EF1,
     ),
+)
+
+METHODS: tuple[Method, ...] = (
+    *ROUND_ROBINS,
     Method(
         "weight-walk",
         "allocdsl.methods.envy.weight_walk",

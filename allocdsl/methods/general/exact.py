@@ -8,6 +8,8 @@ tolerances never bend a rule or erode a goal. Out of time, it returns the best a
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,7 +19,19 @@ from allocdsl.formulation.axioms.reserves import transfers_refusal
 from allocdsl.formulation.requirements import needs_a_pair
 from allocdsl.formulation.scaling import ceil, floor
 from allocdsl.formulation.totals import Sums
-from allocdsl.ir import Allocation, Axiom, FairGoal, Floats, GoalValue, MeasureGoal, Outcome, Problem, Threshold
+from allocdsl.ir import (
+    Allocation,
+    Axiom,
+    FairGoal,
+    Floats,
+    GoalValue,
+    MeasureGoal,
+    Outcome,
+    Problem,
+    Threshold,
+    features,
+)
+from allocdsl.methods.base import Declined
 from allocdsl.methods.general.goals import is_bottleneck, pursue
 from allocdsl.methods.general.linear import maximize_sum
 from allocdsl.methods.general.rules import prepare
@@ -59,7 +73,22 @@ def run(problem: Problem, run: Run) -> Outcome:
         from allocdsl.methods.stable import mixed as stable
 
         return stable.solve(problem, run)
-    return solve(problem, run)
+    return solve(problem, run, start=_round_robin(problem, run))
+
+
+def _round_robin(problem: Problem, run: Run) -> Allocation | None:
+    """An allocation that meets the rules, goals aside, where taking turns gives one. A MILP can be slow to find any."""
+    from allocdsl.methods.envy import ROUND_ROBINS
+
+    rules = replace(problem, goals=())
+    used = features(rules).keys()
+    for method in ROUND_ROBINS:
+        if used <= method.honours and used & method.needs and method.fits(rules, named=True) is None:
+            with suppress(Declined):
+                if (allocation := method.run(rules, run).allocation) is not None:
+                    run.offer(Outcome("feasible", allocation))
+                    return allocation
+    return None
 
 
 def solve(
