@@ -39,7 +39,7 @@ _, status, usage = os.wait4(os.posix_spawnp(sys.argv[2], sys.argv[2:], os.enviro
 seconds = time.perf_counter() - started
 peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 with open(sys.argv[1], "w") as file:
-    json.dump([seconds, usage.ru_utime + usage.ru_stime, peak / 1e6, os.waitstatus_to_exitcode(status)], file)
+    json.dump([seconds, peak / 1e6, os.waitstatus_to_exitcode(status)], file)
 """
 
 
@@ -88,7 +88,6 @@ class Timing:
     """One whole process."""
 
     seconds: float
-    cpu_seconds: float
     peak_mb: float
     status: int
     output: str

@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from allocdsl.formulation.linear import Linear, Numbers, spread
+from allocdsl.formulation.linear import Linear
 from allocdsl.ir import Bools, Curve, Floats, Ints
 
 SolutionStatus: TypeAlias = Literal["optimal", "feasible", "infeasible", "unbounded", "unknown"]
@@ -70,16 +70,6 @@ class Program:
 
     def relaxed(self) -> Program:
         return replace(self, integer=np.zeros(self.column_count, dtype=bool))
-
-    def with_rows(self, rows: Linear, lower: Numbers = -np.inf, upper: Numbers = np.inf) -> Program:
-        """The same program with more rows at the end."""
-        added = replace(rows.merged(), constant=np.zeros(len(rows)))
-        return replace(
-            self,
-            rows=Linear.stack([self.rows, added]),
-            row_lower=np.concatenate([self.row_lower, spread(lower, len(rows)) - rows.constant]),
-            row_upper=np.concatenate([self.row_upper, spread(upper, len(rows)) - rows.constant]),
-        )
 
     def restricted(self, kept: Bools) -> Program:
         """The linear program over the kept columns, with the others at their lower bounds."""

@@ -21,6 +21,11 @@ def run(request):
     return Run(Settings(backend=request.param))
 
 
+def with_row(program, row, lower=-np.inf, upper=np.inf):
+    bounds = {"row_lower": np.append(program.row_lower, lower), "row_upper": np.append(program.row_upper, upper)}
+    return replace(program, rows=Linear.stack([program.rows, row.merged()]), **bounds)
+
+
 def workshop(integer=False, maximize=True):
     """Most 3a + b + 10, for a + 2b <= 12.5 and b >= 2; negated when minimizing."""
     builder = Builder()
@@ -86,16 +91,16 @@ def test_a_tied_lp_ends_at_a_vertex(run):
 def test_warm_start_with_more_rows_and_other_costs(run):
     program = workshop()
     first = backends.solve(program, run)
-    changed = replace(program.with_rows(Linear.of(np.array([1])), upper=5), cost=np.array([1.0, 9.0]))
+    changed = replace(with_row(program, Linear.of(np.array([1])), upper=5), cost=np.array([1.0, 9.0]))
     assert backends.solve(changed, run, warm=first).values == pytest.approx([2.5, 5])
 
 
 def test_infeasible(run):
-    assert backends.solve(workshop().with_rows(Linear.of(np.array([0])), lower=9), run).status == "infeasible"
+    assert backends.solve(with_row(workshop(), Linear.of(np.array([0])), lower=9), run).status == "infeasible"
 
 
 def test_infeasible_only_in_whole_numbers(run):
-    program = workshop(integer=True).with_rows(Linear.of(np.arange(2), [2, -2]).sum(), 1, 1)
+    program = with_row(workshop(integer=True), Linear.of(np.arange(2), [2, -2]).sum(), 1, 1)
     assert backends.solve(program, run).status == "infeasible"
     assert backends.solve(program.relaxed(), run).status == "optimal"
 
