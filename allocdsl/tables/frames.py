@@ -74,9 +74,14 @@ def _pandas(frame: Any, origin: str, options: Options) -> Table | Listing:
         columns = [*(index.get_level_values(level).to_series() for level in range(index.nlevels)), *columns]
         titles = [*index.names, *titles]
     if len(columns) == 2 and holds_lists(columns[1], options):
-        lists = columns[1].astype(object).where(columns[1].notna(), None)
-        return read_entries(columns[0].tolist(), lists.tolist(), origin, options)
+        lists = [None if _is_missing(cell) else cell for cell in columns[1].tolist()]
+        return read_entries(columns[0].tolist(), lists, origin, options)
     return table_of(origin, titles, [_pandas_column(series, origin) for series in columns])
+
+
+def _is_missing(cell: Any) -> bool:
+    """In place of pandas' `isna`, which raises on a signalling decimal NaN."""
+    return type(cell).__name__ in ("NAType", "NaTType") or (isinstance(cell, float | np.floating) and np.isnan(cell))
 
 
 def _pandas_column(series: Any, origin: str) -> Column:

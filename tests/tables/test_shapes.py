@@ -1,6 +1,7 @@
 """Tables that could be read in more than one shape."""
 
 import io
+from decimal import Decimal
 
 import pandas as pd
 import polars as pl
@@ -111,3 +112,14 @@ def test_an_allocation_may_use_the_headers_of_the_declared_names():
 
 def test_a_json_file_that_was_cut_off(tmp_path):
     assert "not JSON: unterminated string\n" in refusal(from_file, tmp_path, '[{"name": "an', name="t.json")
+
+
+def test_a_frame_of_lists_may_have_blanks_but_no_signalling_nan():
+    def compiled(cell):
+        frame = pd.DataFrame({"who": ["ann", "bob"], "wishes": pd.Series([["north"], cell], dtype=object)})
+        return allocdsl.compile(RESOURCES + "preferences from t", data={"t": frame})
+
+    for blank in (None, float("nan"), pd.NA, pd.NaT):
+        assert compiled(blank).solve().assignment["bob"] == []
+    with pytest.raises(allocdsl.AllocError, match="bob"):
+        compiled(Decimal("sNaN"))
