@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import json
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from allocdsl import limits
 from allocdsl.errors import DataError, Place
 from allocdsl.tables.column import Column
-from allocdsl.tables.objects import holds_lists, read_array, read_entries, read_object, table_of, to_column
+from allocdsl.tables.objects import holds_lists, read_array, read_entries, read_object, table_of, to_cell, to_column
 from allocdsl.tables.options import Options
 from allocdsl.tables.table import Listing, Table
 
@@ -74,14 +75,14 @@ def _pandas(frame: Any, origin: str, options: Options) -> Table | Listing:
         columns = [*(index.get_level_values(level).to_series() for level in range(index.nlevels)), *columns]
         titles = [*index.names, *titles]
     if len(columns) == 2 and holds_lists(columns[1], options):
-        lists = [None if _is_missing(cell) else cell for cell in columns[1].tolist()]
+        lists = [None if _is_missing(cell, origin) else cell for cell in columns[1].tolist()]
         return read_entries(columns[0].tolist(), lists, origin, options)
     return table_of(origin, titles, [_pandas_column(series, origin) for series in columns])
 
 
-def _is_missing(cell: Any) -> bool:
+def _is_missing(cell: Any, origin: str) -> bool:
     """In place of pandas' `isna`, which raises on a signalling decimal NaN."""
-    return type(cell).__name__ in ("NAType", "NaTType") or (isinstance(cell, float | np.floating) and np.isnan(cell))
+    return not isinstance(cell, Iterable) and to_cell(cell, origin) == ""
 
 
 def _pandas_column(series: Any, origin: str) -> Column:

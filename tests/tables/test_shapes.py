@@ -115,11 +115,12 @@ def test_a_json_file_that_was_cut_off(tmp_path):
 
 
 def test_a_frame_of_lists_may_have_blanks_but_no_signalling_nan():
-    def compiled(cell):
+    def compiled(cell, statement="preferences from t"):
         frame = pd.DataFrame({"who": ["ann", "bob"], "wishes": pd.Series([["north"], cell], dtype=object)})
-        return allocdsl.compile(RESOURCES + "preferences from t", data={"t": frame})
+        return allocdsl.compile(RESOURCES + statement, data={"t": frame})
 
-    for blank in (None, float("nan"), pd.NA, pd.NaT):
+    for blank in (None, float("nan"), pd.NA, pd.NaT, Decimal("NaN")):
         assert compiled(blank).solve().assignment["bob"] == []
+        assert compiled(blank, "pairs from t").solve().assignment["bob"] == []
     with pytest.raises(allocdsl.AllocError, match="bob"):
         compiled(Decimal("sNaN"))
