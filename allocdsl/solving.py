@@ -32,10 +32,8 @@ def solve(problem: Problem, run: Run) -> Answer:
     fallback: tuple[Method, Outcome] | None = None  # what a method had found before it declined
     for verdict in planner.verdicts(problem, run.settings.method):
         if verdict.reason is None:
-            method, own = (
-                verdict.method,
-                run.part(run.remaining * _METHOD_SHARE if proofs.needs_search(problem) else None),
-            )
+            method = verdict.method
+            own = run.part(run.remaining * _METHOD_SHARE if proofs.needs_search(problem) else None)
             try:
                 outcome = _run(method, problem, own)
             except Declined as declined:

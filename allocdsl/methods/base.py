@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from importlib import import_module
 
-from allocdsl.ir import Feature, Outcome, Problem
+from allocdsl.ir import Feature, Outcome, Problem, features
 from allocdsl.run import Run
 
 
@@ -40,3 +41,12 @@ class Method:
 
     def run(self, problem: Problem, run: Run) -> Outcome:
         return import_module(self.module).run(problem, run)
+
+
+def fitting(methods: Iterable[Method], problem: Problem) -> Iterator[Method]:
+    """Those that would run if named, for a method that hands a part of its work to another."""
+    used = features(problem).keys()
+    for method in methods:
+        is_its_kind = not method.needs or used & method.needs
+        if is_its_kind and used <= method.honours and method.fits(problem, named=True) is None:
+            yield method

@@ -13,9 +13,9 @@ import numpy as np
 
 from allocdsl import backends
 from allocdsl.formulation.axioms.envy.pareto import ParetoSearch
-from allocdsl.ir import Axiom, Goal, Measure, MeasureGoal, Outcome, Problem, Ragged, as_whole, features
+from allocdsl.ir import Axiom, Goal, Measure, MeasureGoal, Outcome, Problem, Ragged, as_whole
 from allocdsl.methods import flow, general
-from allocdsl.methods.base import Declined, Method
+from allocdsl.methods.base import Declined, Method, fitting
 from allocdsl.run import Run
 
 _SOLVING_SHARE = 0.7  # of the time; the rest is for the check
@@ -74,6 +74,5 @@ def _has_most_of_all(relaxed: Problem) -> bool:
 
 
 def _solver(relaxed: Problem) -> Method | None:
-    used = features(relaxed).keys()
     candidates = flow.METHODS[:1] + (general.METHODS[:1] if relaxed.allow.fractions is not None else ())
-    return next((each for each in candidates if used <= each.honours and each.fits(relaxed, True) is None), None)
+    return next(fitting(candidates, relaxed), None)

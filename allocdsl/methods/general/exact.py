@@ -19,19 +19,8 @@ from allocdsl.formulation.axioms.reserves import transfers_refusal
 from allocdsl.formulation.requirements import needs_a_pair
 from allocdsl.formulation.scaling import ceil, floor
 from allocdsl.formulation.totals import Sums
-from allocdsl.ir import (
-    Allocation,
-    Axiom,
-    FairGoal,
-    Floats,
-    GoalValue,
-    MeasureGoal,
-    Outcome,
-    Problem,
-    Threshold,
-    features,
-)
-from allocdsl.methods.base import Declined
+from allocdsl.ir import Allocation, Axiom, FairGoal, Floats, GoalValue, MeasureGoal, Outcome, Problem, Threshold
+from allocdsl.methods.base import Declined, fitting
 from allocdsl.methods.general.goals import is_bottleneck, pursue
 from allocdsl.methods.general.linear import maximize_sum
 from allocdsl.methods.general.rules import prepare
@@ -81,13 +70,11 @@ def _round_robin(problem: Problem, run: Run) -> Allocation | None:
     from allocdsl.methods.envy import ROUND_ROBINS
 
     rules = replace(problem, goals=())
-    used = features(rules).keys()
-    for method in ROUND_ROBINS:
-        if used <= method.honours and used & method.needs and method.fits(rules, named=True) is None:
-            with suppress(Declined):
-                if (allocation := method.run(rules, run).allocation) is not None:
-                    run.offer(Outcome("feasible", allocation))
-                    return allocation
+    for method in fitting(ROUND_ROBINS, rules):
+        with suppress(Declined):
+            if (allocation := method.run(rules, run).allocation) is not None:
+                run.offer(Outcome("feasible", allocation))
+                return allocation
     return None
 
 
