@@ -15,7 +15,7 @@ from allocdsl.compiler import Compiled
 from allocdsl.config import Settings
 from allocdsl.ir import Allocation, Certificate, Check, GoalValue, Ints, Problem, Section, Status
 from allocdsl.recipe import Recipe
-from allocdsl.solving import Answer
+from allocdsl.solving import Answer, proves_only_seats
 
 if TYPE_CHECKING:
     from allocdsl.explain.conflict import Conflict
@@ -96,8 +96,9 @@ class Result:
         goals = self.problem.goals
         values = self.answer.audit.values if self.answer.audit else [None] * len(goals)
         bounds = [*self.answer.outcome.bounds, *[None] * len(goals)]
+        proven = self.status == "optimal" and not proves_only_seats(self.problem, self.answer)
         return [
-            GoalResult(goal.rule.text, value, value if self.status == "optimal" and _is_met(bound, value) else bound)
+            GoalResult(goal.rule.text, value, value if proven and _is_met(bound, value) else bound)
             for goal, value, bound in zip(goals, values, bounds, strict=False)
         ]
 

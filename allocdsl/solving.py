@@ -71,6 +71,13 @@ def judge(problem: Problem, outcome: Outcome, run: Run, method: Method | None = 
     return Answer("violated" if failed else outcome.status if found.holds else "unknown", method, outcome, found)
 
 
+def proves_only_seats(problem: Problem, answer: Answer) -> bool:
+    """Whether `optimal` is about the seats added to reach the fractional optimum. As many may buy a better value."""
+    plain = problem.allow.extra_seats is not None and problem.allow.seat_limit is None
+    added = answer.audit is not None and bool(answer.audit.extra_seats)
+    return answer.status == "optimal" and plain and added and "groups" in answer.outcome.certificate
+
+
 def _with_a_bound(problem: Problem, outcome: Outcome) -> Outcome:
     """A method that was cut short may have proven nothing yet about the first goal."""
     if not problem.goals or outcome.allocation is None or (outcome.bounds and outcome.bounds[0] is not None):

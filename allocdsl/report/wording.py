@@ -8,6 +8,7 @@ import numpy as np
 
 from allocdsl import ir
 from allocdsl.audit.words import counted, number
+from allocdsl.solving import proves_only_seats
 
 if TYPE_CHECKING:
     from allocdsl.result import Result
@@ -36,6 +37,8 @@ _FAIR = {
 
 def headline(result: Result) -> str:
     """What the status means for this result."""
+    if proves_only_seats(result.problem, result.answer):
+        return "the seats added are proven the fewest"
     if result.status == "optimal" and result.goals:
         return "proven best" + (f", to within {result.settings.gap:g}" if result.settings.gap else "")
     if result.holds and "lottery" in result.certificate:

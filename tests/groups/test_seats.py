@@ -13,6 +13,7 @@ from allocdsl.config import Settings
 from allocdsl.errors import MethodError
 from allocdsl.methods.groups import any_model
 from allocdsl.methods.groups.shape import seats_added
+from allocdsl.report.wording import headline
 from allocdsl.run import Run
 from tests.enumeration import best, feasible
 from tests.groups.districts import block, claims, fair_model, fewer, group_totals, large, seats, seeds, small, value
@@ -217,3 +218,17 @@ def test_seats_with_side_rules_and_extreme_utilities(seed):
     assert result.status in ("optimal", "infeasible")
     if "proportional" not in text:
         assert (result.status == "infeasible") == (not feasible(result.problem))
+
+
+def test_the_fewest_seats_are_no_claim_that_the_value_is_the_best():
+    def solved(allowance):
+        return allocdsl.compile(
+            "utility matrix {\nagent, x, y\nann, 4, 1\nbob, 4, 1\n}\n"
+            "quota each agent gets exactly 1\nquota each resource takes at most 1\n"
+            f"maximize nash over each agent\n{allowance}"
+        ).solve()
+
+    fewest, best = solved("allow extra_seats"), solved("allow extra_seats at most 1")
+    assert (fewest.status, fewest.extra_seats, fewest.goals[0].bound) == ("optimal", {"x": 1}, None)
+    assert headline(fewest) == "the seats added are proven the fewest"
+    assert (headline(best), best.goals[0].bound) == ("proven best", pytest.approx(4))
