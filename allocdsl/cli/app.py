@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from allocdsl.cli.streams import PIPE_CLOSED
+from allocdsl.cli.streams import PIPE_CLOSED, show
 from allocdsl.errors import did_you_mean, printable
 from allocdsl.shell import command
 from allocdsl.version import __version__
@@ -49,11 +49,28 @@ class _Commands(click.Group):
             context.fail(
                 f"there is no command {name!r}; {did_you_mean(name, _MODULES, 'they are ' + ', '.join(_MODULES))}"
             )
-        return getattr(import_module(f"{__package__}.{_MODULES[name]}"), name)
+        return _with_our_help(getattr(import_module(f"{__package__}.{_MODULES[name]}"), name), context)
+
+    def parse_args(self, context: click.Context, args: list[str]) -> list[str]:
+        _with_our_help(self, context)
+        return super().parse_args(context, args)
+
+
+def _with_our_help(found: click.Command, context: click.Context) -> click.Command:
+    if option := found.get_help_option(context):
+        option.callback = _tell
+    return found
+
+
+def _tell(context: click.Context, option: click.Parameter, wanted: bool) -> None:
+    """Print the help or the version through `show`, since click takes a failed write for a crash."""
+    if wanted:
+        show(f"allocdsl {__version__}" if option.name == "version" else context.get_help())
+        context.exit()
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
-@click.version_option(__version__, message="%(prog)s %(version)s")
+@click.option("--version", is_flag=True, expose_value=False, is_eager=True, callback=_tell, help="Show the version.")
 def app() -> None:
     """Decide who gets what, by rules that a committee can read.
 

@@ -107,7 +107,9 @@ def test_a_journal_on_a_full_disk(cli, monkeypatch):
 def test_a_full_standard_output_keeps_the_result():
     with open("/dev/full", "w") as full:
         ran = process("solve m.alloc --json", stdout=full)
-        assert process("--version", stdout=full).returncode == 2
+        for asked in ("--version", "--version solve", "--help", "solve -h"):
+            told = process(asked, stdout=full)
+            assert told.returncode == 2 and "cannot write to standard output: the disk is full" in told.stderr
     assert ran.returncode == 2 and "the disk is full" in ran.stderr
     assert json.loads(kept(ran.stderr).read_text())["holds"]
 
