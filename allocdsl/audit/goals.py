@@ -10,7 +10,6 @@ from typing import TypeAlias, assert_never, cast
 
 import numpy as np
 
-from allocdsl.audit.stable import blocking_count
 from allocdsl.audit.tally import Tally
 from allocdsl.ir import (
     Allocation,
@@ -119,6 +118,8 @@ def score(tally: Tally, goal: Goal) -> tuple[GoalValue, Key]:
         case ViolationGoal():
             value = float(tally.distances(goal.quota).sum())
         case BlockingGoal():
+            from allocdsl.audit.stable import blocking_count
+
             value = float(blocking_count(tally.problem, tally.allocation))
         case ChangesGoal():
             value = float(goal.lost + (1 - tally.share[goal.earlier]).sum())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import atexit
 import gc
 import os
 import sys
@@ -18,6 +19,9 @@ BAD_INPUT, OUR_BUG, INTERRUPTED = 2, 70, 130
 
 def main() -> None:
     gc.set_threshold(200_000)  # a run makes many objects and few cycles
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "20")  # an idle thread of BLAS spins for 2**20 cycles, not 0.1 s
+    ended: list[int] = []
+    atexit.register(lambda: _leave(*ended) if ended else None)  # the first registered is the last to run
     for name in ("stdout", "stderr"):
         if getattr(sys, name) is None:  # closed by the caller
             setattr(sys, name, open(os.devnull, "w"))  # noqa: SIM115
@@ -31,12 +35,17 @@ def main() -> None:
         # A solver that overran is still going, and would crash an orderly shutdown.
         if children := sys.modules.get("allocdsl.backends.child"):
             children.end_all()
-        with suppress(OSError):
-            sys.stderr.flush()
-            sys.stdout.flush()
-        os._exit(status)
-    gc.freeze()
+        _leave(status)
+    ended.append(status)
     sys.exit(status)
+
+
+def _leave(status: int) -> None:
+    """End the process without taking apart its modules and objects."""
+    with suppress(OSError, ValueError):
+        sys.stderr.flush()
+        sys.stdout.flush()
+    os._exit(status)
 
 
 def run(arguments: list[str]) -> int:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from fractions import Fraction
 
 import numpy as np
 
@@ -15,6 +14,8 @@ def call_order(resource: Ints, level: Ints, shares: Sequence[tuple[Floats, Bools
 
     Pairs with equal levels stay in their order, which is the lottery's.
     """
+    from fractions import Fraction
+
     best_first = np.argsort(level, kind="stable")
     lists = Ragged.group(resource[best_first], len(shares[0][0]), best_first)
     pattern = sum((inside.astype(np.int64) << bit for bit, (_, inside) in enumerate(shares)), np.zeros_like(level))

@@ -24,9 +24,7 @@ from allocdsl.compiler.pinned_pairs import PinnedPairs
 from allocdsl.compiler.pins import pin_quotas
 from allocdsl.compiler.quotas import build_quota
 from allocdsl.compiler.requirements import build_allowances, build_requirement
-from allocdsl.compiler.reserves import with_reserves
 from allocdsl.compiler.rows import Rows
-from allocdsl.compiler.stages import Staging
 from allocdsl.errors import Diagnostic, LimitError, ModelError
 from allocdsl.syntax import tree
 from allocdsl.syntax.vocabulary import vocabulary
@@ -128,7 +126,11 @@ def _problem(
     )
     pairs = PinnedPairs(context, groups, statements, sole) if context.data.pins else Pairs(context, groups, statements)
     context.pair_values = pairs
-    staging = Staging(context, groups, statements) if written(tree.Stages) else None
+    staging = None
+    if written(tree.Stages):
+        from allocdsl.compiler.stages import Staging
+
+        staging = Staging(context, groups, statements)
     eligible = [line for line in written(tree.Eligible) if not staging or line not in staging.waiting]
     declared = errors.each(
         groups.declared, [group.name for group in declarations(statements) if not isinstance(group, tree.Links)]
@@ -178,6 +180,8 @@ def _problem(
     problem = replace(problem, goals=tuple(goals))
     _check_whole(problem, written(tree.FairGoal))
     if reserves := written(tree.Reserve):
+        from allocdsl.compiler.reserves import with_reserves
+
         problem = with_reserves(rows, pairs, problem, reserves)
     if context.is_two_sided and written(tree.NoWorse):
         problem = protected(problem)

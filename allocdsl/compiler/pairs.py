@@ -118,7 +118,7 @@ class Pairs:
     def keys_of(self, pairs: Ints, keys: Sequence[tree.Key] = ()) -> list[dict[str, float | str]]:
         """The same for many pairs. `keys` are those of a reserve's `by`, in place of the priorities."""
         listed, found = self.allowed[pairs], dict[int, dict[str, float | str]]()
-        distinct = np.unique(listed)
+        distinct = np.unique_counts(listed).values  # plain `unique` would import numpy.ma
         for definition, some in [(None, distinct)] if keys else self._parts("priority", distinct):
             scope = self._context.pair_scope(some)
             if definition is None:

@@ -124,8 +124,8 @@ class Problem:
     @cached_property
     def pinned(self) -> Ints:
         """The pairs that `pin` statements assign."""
-        rows = (quota.pinned for quota in self.quotas if quota.pins)
-        return np.unique(np.concatenate([np.zeros(0, dtype=np.int64), *rows]))
+        rows = [quota.pinned for quota in self.quotas if quota.pins]
+        return np.unique(np.concatenate(rows)) if rows else np.zeros(0, dtype=np.int64)
 
     @cached_property
     def wishes(self) -> Ints:

@@ -238,15 +238,20 @@ def test_each_template_solves_and_init_overwrites_nothing(cli, tmp_path, name):
     assert main.read_text() == "mine"
 
 
-@pytest.mark.parametrize(("command", "unwanted"), [("--version", "numpy"), ("check", "highspy"), ("solve", "rich")])
-def test_small_work_loads_nothing_heavy(model, command, unwanted):
+@pytest.mark.parametrize(
+    ("command", "unwanted", "most"), [("--version", "numpy", 4), ("check", "highspy", 192), ("solve", "rich", 203)]
+)
+def test_small_work_loads_few_modules_and_nothing_heavy(model, command, unwanted, most):
     arguments = [command] if command == "--version" else [command, str(model)]
     script = (
         f"import sys; from allocdsl.cli import run; assert run({arguments}) == 0; print(*sys.modules, file=sys.stderr)"
     )
     environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])}
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True, env=environment)
-    assert not {"cvxpy", "polars", "pandas", "scipy", unwanted} & set(loaded.stderr.split())
+    modules = set(loaded.stderr.split())
+    assert not {"cvxpy", "polars", "pandas", "scipy", "numpy.ma", "numpy.random", unwanted} & modules
+    ours = sorted(name.removeprefix("allocdsl.") for name in modules if name.startswith("allocdsl."))
+    assert len(ours) <= most, f"every run pays for these; `python -X importtime` shows who imports each: {ours}"
 
 
 def test_a_model_in_a_windows_code_page_gets_a_note(cli, model):

@@ -328,7 +328,7 @@ def _rows(source: PairSource, keys: Ints) -> Ints:
 
 def _checked(statement: tree.PairTable, attribute: Lined, lacking: Ints) -> Floats:
     values = attribute.read("number")
-    if len(bad := np.setdiff1d(np.flatnonzero(np.isnan(values)), lacking)):
+    if len(bad := np.setdiff1d(np.flatnonzero(np.isnan(values)), lacking, assume_unique=True)):
         raise attribute.fault(bad, "number")
     if statement.role == "utility":
         fits, hint = (
