@@ -61,6 +61,11 @@ class Method:
             return replace(run.best or Outcome("unknown"), timed_out=True)
 
 
+def stopped(why: str = "when it no longer gained much") -> str:
+    """The note of a search that ended by itself with no proof. See `Run.patient`."""
+    return f"the search stopped {why}; to make it go on, name a gap, such as --gap 1e-6"
+
+
 def fitting(methods: Iterable[Method], problem: Problem) -> Iterator[Method]:
     """Those that would run if named, for a method that hands a part of its work to another."""
     used = features(problem).keys()

@@ -21,7 +21,7 @@ class OutOfTime(Exception):
 
 
 class Run:
-    """What a method needs beside the problem. Long loops look at `expired`, and `offer` each better answer."""
+    """What a method needs beside the problem. Long loops `check_time`, and `offer` each better answer."""
 
     def __init__(
         self, settings: Settings, progress: Callable[[str], None] | None = None, started: float | None = None
@@ -43,6 +43,15 @@ class Run:
     @property
     def expired(self) -> bool:
         return self.remaining <= 0
+
+    @property
+    def patient(self) -> bool:
+        """Whether a search goes on when it no longer gains much, which the user asks for by naming a gap."""
+        return self.settings.gap is not None
+
+    def check_time(self) -> None:
+        if self.expired:
+            raise OutOfTime
 
     def offer(self, outcome: Outcome) -> None:
         """Keep an answer that meets every rule, to be audited and returned should the method not end in time."""

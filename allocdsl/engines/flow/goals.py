@@ -2,15 +2,30 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import takewhile
 
 import numpy as np
 
 from allocdsl.engines.flow.face import Face
 from allocdsl.engines.flow.levels import Profile
-from allocdsl.ir import Bools, ChangesGoal, Goal, GoalValue, Ints, MeasureGoal, Problem, ProfileGoal, as_whole
+from allocdsl.ir import (
+    Allocation,
+    Bools,
+    ChangesGoal,
+    Goal,
+    GoalValue,
+    Ints,
+    MeasureGoal,
+    Outcome,
+    Problem,
+    ProfileGoal,
+    as_whole,
+)
+from allocdsl.runtime.run import Run
+from allocdsl.words import cite
 
+LEAST_GAIN = 2e-4  # of a goal's value: a window of steps that gains no more has stalled
 _MOST_TOTAL = 2**52  # so that every total is exact in floating point
 
 
@@ -70,16 +85,56 @@ class FlowGoal:
         count = 1 if self.counted is None else int(np.count_nonzero(held & self.counted))
         return (key[0] if self.goal.maximize else -key[0]) / self.scale / count if count else None
 
-    def is_within(self, held: Bools, ceiling: tuple[int, ...], gap: float | None) -> bool:
-        """Whether `held` is within the gap of a key that no allocation beats."""
-        if (key := self.key(held)) == ceiling:
-            return True
-        value, bound = self.stated(key, held), self.stated(ceiling, held)
-        return isinstance(value, float) and isinstance(bound, float) and abs(bound - value) <= (gap or 0) * abs(value)
 
-    def progress(self, held: Bools, ceiling: tuple[int, ...]) -> str:
-        value, bound = (self.stated(key, held) for key in (self.key(held), ceiling))
-        return f"{self.goal.rule.name}: {_shown(value)}, bound {_shown(bound)}"
+class Pursuit:
+    """A search's `best` allocation among some pairs, with a ceiling for each of the leading goals that it has come to.
+
+    A ceiling is a key that no allocation beats while it is as good on the earlier goals, so it holds as they rise.
+    """
+
+    def __init__(self, problem: Problem, pairs: Ints, goals: list[FlowGoal], run: Run, guarantee: str) -> None:
+        self.problem, self.pairs, self.goals, self.run, self._guarantee = problem, pairs, goals, run, guarantee
+        self.best = np.zeros(len(pairs), dtype=bool)
+        self.ceilings: list[tuple[int, ...]] = []
+
+    def key(self, held: Bools) -> list[tuple[int, ...]]:
+        return [goal.key(held) for goal in self.goals]
+
+    def accept(self, held: Bools) -> None:
+        self.best = held
+        self.run.offer(replace(self.outcome(), status="feasible"))
+
+    def bound(self, position: int, face: Face) -> None:
+        """Take a goal's ceiling from a relaxation's best flow for it."""
+        self.ceilings[position : position + 1] = [self.goals[position].key(face.any_flow()[: len(self.pairs)] > 0)]
+        self.accept(self.best)
+
+    def is_proven(self, position: int) -> bool:
+        """Whether the best is within the gap of that goal's ceiling."""
+        if self.goals[position].key(self.best) == self.ceilings[position]:
+            return True
+        (value, bound), gap = self._stated(position), self.run.settings.gap or 0
+        return isinstance(value, float) and isinstance(bound, float) and abs(bound - value) <= gap * abs(value)
+
+    def show_progress(self, position: int) -> None:
+        value, bound = map(_shown, self._stated(position))
+        self.run.progress(f"{self.goals[position].goal.rule.name}: {value}, bound {bound}")
+
+    def outcome(self) -> Outcome:
+        count, bounds = len(self.problem.goals), [self._stated(at)[1] for at in range(len(self.ceilings))]
+        proven = len(bounds) == count and all(map(self.is_proven, range(count)))
+        bounds += [None] * (count - len(bounds))
+        allocation = Allocation.of(self.problem.pair_count, self.pairs[self.best])
+        return Outcome("optimal" if proven else "feasible", allocation, tuple(bounds), self._guarantee)
+
+    def not_pursued(self) -> list[str]:
+        """A note for each of the other goals."""
+        left = self.problem.goals[len(self.goals) :]
+        return [f"{cite(goal.rule)} was not pursued, as only a program can, and the model is large" for goal in left]
+
+    def _stated(self, position: int) -> tuple[GoalValue, GoalValue]:
+        goal = self.goals[position]
+        return goal.stated(goal.key(self.best), self.best), goal.stated(self.ceilings[position], self.best)
 
 
 def _shown(value: GoalValue) -> str:

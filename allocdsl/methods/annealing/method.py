@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import replace
 from itertools import takewhile
 
@@ -11,10 +10,10 @@ import numpy as np
 from allocdsl import backends
 from allocdsl.engines.milp import symmetry
 from allocdsl.engines.milp.goals import is_bottleneck
-from allocdsl.ir import FairGoal, Goal, Measure, MeasureGoal, Meetings, Outcome, Problem, Threshold
+from allocdsl.ir import FairGoal, Goal, Measure, MeasureGoal, Meetings, Outcome, Problem, measures_of
 from allocdsl.methods import flow, pricing
 from allocdsl.methods.base import fitting
-from allocdsl.methods.pricing.method import merged
+from allocdsl.methods.pricing.method import then_branch
 from allocdsl.runtime.run import Declined, Run
 
 _FEW_PAIRS = 60  # up to which the exact method is the default
@@ -22,7 +21,6 @@ _QUICK_PAIRS, _QUICK_NODES = 120, 100  # a short try at branching spares loading
 _PROVABLE_MEETINGS, _PROVABLE_PAIRS = 1_000, 20_000  # up to which branching gets the time that is left
 _LARGE_PAIRS = 20_000  # from which the terms that are plain sums give the start
 _FOR_THE_START, _BEFORE_BRANCHING = 0.45, 0.8  # of the time
-_STALLED = "the search stopped when it no longer gained; to make it go on, name a gap, such as --gap 0"
 
 
 def misfit(problem: Problem) -> str | None:
@@ -55,27 +53,17 @@ def run(problem: Problem, run: Run) -> Outcome:
     start, settled = _start(problem, run) if can_branch else (None, 0)
     if start is not None and start.status == "infeasible":
         return Outcome("infeasible")
-    meetings = sum(len(part.one) for each in _measures(problem) for part in each.parts() if isinstance(part, Meetings))
+    parts = (part for _, measure in measures_of(problem) for part in measure.parts())
+    meetings = sum(len(part.one) for part in parts if isinstance(part, Meetings))
     is_provable = can_branch and meetings <= _PROVABLE_MEETINGS and problem.pair_count <= _PROVABLE_PAIRS
-    goes_on = run.settings.gap is not None
-    first = run.part(run.remaining * _BEFORE_BRANCHING if is_provable else None)
-    first.watch = run.offer
-    found = lexicographic.solve(problem, first, start, settled, np.inf if goes_on and not is_provable else 1.0)
-    found = replace(found, timed_out=found.timed_out or (start is not None and start.timed_out))
-    if found.status == "optimal" or run.expired or not can_branch:
-        return found
-    if found.allocation is None:
-        return symmetry.solve(problem, run)
-    if not is_provable:
-        return found if found.timed_out else replace(found, notes=(_STALLED,))
-    second = run.part()
-    second.watch = lambda better: run.offer(merged(found, better))
-    return merged(found, symmetry.solve(problem, second, found.allocation, found.bounds))
 
+    def anneal(part: Run) -> Outcome:
+        found = lexicographic.solve(problem, part, start, settled, np.inf if run.patient and not is_provable else 1.0)
+        return replace(found, timed_out=found.timed_out or (start is not None and start.timed_out))
 
-def _measures(problem: Problem) -> Iterator[Measure]:
-    readers = (*problem.requirements, *problem.goals)
-    return (each.measure for each in readers if isinstance(each, Threshold | MeasureGoal | FairGoal))
+    if not can_branch:
+        return anneal(run)
+    return then_branch(problem, run, anneal, _BEFORE_BRANCHING if is_provable else None, symmetry.solve)
 
 
 def _start(problem: Problem, run: Run) -> tuple[Outcome | None, int]:

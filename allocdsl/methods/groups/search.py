@@ -57,7 +57,7 @@ def allowed_gap(objective: Objective, value: float, gap: float | None) -> float:
 
 def is_patient(market: Market, run: Run) -> bool:
     """Whether to go on until there is a proof: in a small market, or when the user names a gap."""
-    return market.rivals <= SMALL or run.settings.gap is not None
+    return market.rivals <= SMALL or run.patient
 
 
 def is_well_scaled(market: Market) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 
 from allocdsl.formulation import Concave
 from allocdsl.ir import Curve, GoalValue, Ints, Outcome, Problem
+from allocdsl.methods.base import stopped
 from allocdsl.methods.groups import findings, seats
 from allocdsl.methods.groups.market import Infeasible, Limit, Market, union
 from allocdsl.methods.groups.objective import Objective
@@ -19,7 +20,6 @@ from allocdsl.methods.groups.translate import allocation_of, choice_of
 from allocdsl.runtime.run import OutOfTime, Run
 
 _AT_MOST_ONE = Curve("min", (Curve("u"), Curve("number", number=1.0)))
-_STOPPED = "the search stopped {why}; to make it go on, name a gap, such as --gap 1e-6"
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +77,7 @@ def solve(problem: Problem, market: Market, run: Run) -> Outcome:
         choice = choice_of(market, outcome.allocation)
     elif not proven and not run.expired:
         close = "close to its bound" if all(bound is not None for bound in bounds) else "short of a proof"
-        outcome = replace(outcome, notes=(_STOPPED.format(why=close),))
+        outcome = replace(outcome, notes=(stopped(close),))
     certificate = findings.certificate(problem, optima[0]) if reached[0].all_positive else {}
     kept = "Every capacity holds" + (", with the seats allowed." if market.spare else ".")
     return replace(

@@ -11,12 +11,12 @@ from allocdsl import backends
 from allocdsl.engines.milp import lexicographic as branching
 from allocdsl.engines.pricing import HONOURS, fit
 from allocdsl.ir import Allocation, Outcome, Problem, features
+from allocdsl.methods.base import stopped
 from allocdsl.runtime.run import Declined, Run
 
 _FEW_PAIRS, _FEW_PAIRS_IN_KNAPSACKS = 5_000, 800  # up to which prices are of no help
 _MODEST_AGENTS, _MODEST_PAIRS = 1_500, 100_000
 _BEFORE_PRICES, _BEFORE_BRANCHING = 0.25, 0.7  # of the time that is left
-_STALLED = "the search stopped when it no longer gained much; to make it go on, name a gap, such as --gap 1e-6"
 
 
 def misfit(problem: Problem) -> str | None:
@@ -40,38 +40,46 @@ def _improved(problem: Problem, run: Run, start: Allocation | None) -> Outcome:
 
     if not backends.abilities(run).integers:
         raise Declined("the back end cannot keep variables whole")
-    first = run.part(run.remaining * _BEFORE_BRANCHING if _is_modest(problem) else None)
+    share = _BEFORE_BRANCHING if _is_modest(problem) else None
+    return then_branch(problem, run, lambda part: lexicographic.solve(problem, part, start), share, branching.solve)
+
+
+def then_branch(
+    problem: Problem, run: Run, search: Callable[[Run], Outcome], share: float | None, branch: Callable[..., Outcome]
+) -> Outcome:
+    """A search for a `share` of the time, and then branching from its answer; with no share, only if it found none."""
+    first = run.part(share and run.remaining * share)
     first.watch = run.offer
-    found = lexicographic.solve(problem, first, start)
+    found = search(first)
     if found.status in ("optimal", "infeasible") or run.expired:
         return found
     if found.allocation is None:
-        return branching.solve(problem, run)
-    if not _is_modest(problem):
-        return found if found.timed_out else replace(found, notes=(_STALLED,))
+        return branch(problem, run)
+    if share is None:
+        return found if found.timed_out else replace(found, notes=(stopped(),))
     second = run.part()
-    second.watch = lambda better: run.offer(merged(found, better))
-    return merged(found, branching.solve(problem, second, found.allocation, found.bounds))
+    second.watch = lambda better: run.offer(_merged(found, better))
+    return _merged(found, branch(problem, second, found.allocation, found.bounds))
 
 
-def after(branch: Callable[[Run], Outcome], problem: Problem, whole: Run) -> Outcome:
+def after(branch: Callable[[Run], Outcome], problem: Problem, run: Run) -> Outcome:
     """Branching, which mostly proves a model of modest size at once; and prices, if it has not done so early on."""
-    helps = problem.pair_count > _FEW_PAIRS and _is_modest(problem) and whole.settings.method is None
+    helps = problem.pair_count > _FEW_PAIRS and _is_modest(problem) and run.settings.method is None
     if not helps or not features(problem).keys() <= HONOURS or misfit(problem) is not None:
-        return branch(whole)
-    first = whole.part(whole.remaining * _BEFORE_PRICES)
-    first.watch = whole.offer
+        return branch(run)
+    first = run.part(run.remaining * _BEFORE_PRICES)
+    first.watch = run.offer
     found = branch(first)
-    if found.status in ("optimal", "infeasible") or first.remaining > first.settings.time_limit / 2 or whole.expired:
+    if found.status in ("optimal", "infeasible") or first.remaining > first.settings.time_limit / 2 or run.expired:
         return found
-    return replace(_improved(problem, whole, found.allocation), timed_out=True)
+    return replace(_improved(problem, run, found.allocation), timed_out=True)
 
 
 def _is_modest(problem: Problem) -> bool:
     return len(problem.agents) <= _MODEST_AGENTS and problem.pair_count <= _MODEST_PAIRS
 
 
-def merged(first: Outcome, second: Outcome) -> Outcome:
+def _merged(first: Outcome, second: Outcome) -> Outcome:
     """The second, with the first's bounds where it has none: all if the allocation is the same, and else the first two.
 
     The second is at least as good on the first goal, but may be worse on a later one that further bounds count on.

@@ -14,10 +14,11 @@ from itertools import takewhile
 import numpy as np
 
 from allocdsl.engines.flow.face import Face
-from allocdsl.engines.flow.goals import FlowGoal
+from allocdsl.engines.flow.goals import LEAST_GAIN, FlowGoal, Pursuit
 from allocdsl.engines.flow.network import Network
 from allocdsl.engines.flow.solver import feasible_flow
-from allocdsl.ir import Allocation, Bools, GoalValue, Outcome, Problem, ProfileGoal
+from allocdsl.ir import Bools, GoalValue, Outcome, Problem, ProfileGoal
+from allocdsl.methods.base import stopped
 from allocdsl.methods.reserves import mixed
 from allocdsl.methods.reserves.market import NOBODY, ReserveSystem, read, reserves_misfit
 from allocdsl.methods.reserves.matching import least_rank_sum
@@ -33,9 +34,7 @@ _SEARCH_SHARE = 0.5  # of the time, when a program follows
 _PROOF_COLUMNS = (2_000, 40_000)  # of a program that may refute the rules: before the search, and once it stalls
 _WINDOW = 6  # steps
 _LEAST_MENDED = 0.3  # of the violation: after a window that mends no more, it looks for a proof that none will
-_LEAST_GAIN = 2e-4  # of a goal's value: a window that gains no more has stalled
 _KEPT = "Satisfactory, and within every further rule. The bounds are those of a flow with the axioms relaxed."
-_STOPPED = "the search stopped short of a proof; to make it go on, name a gap, such as --gap 1e-6"
 _NO_FLOW = "the further rules could be met only by passing someone over or wasting a unit, if at all"
 
 misfit = reserves_misfit
@@ -68,7 +67,7 @@ def run(problem: Problem, run: Run) -> Outcome:
         or is_refuted(market, side, served, run, _PROOF_COLUMNS[0])
     ):
         return Outcome("infeasible", notes=(_NO_FLOW,))
-    has_program, patient = problem.pair_count <= _MOST_PROGRAM_PAIRS, run.settings.gap is not None
+    has_program, patient = problem.pair_count <= _MOST_PROGRAM_PAIRS, run.patient
     search = _Search(problem, market, chosen, run, run.part(run.remaining * _SEARCH_SHARE if has_program else None))
     if not search.mend(side, _LEAST_MENDED):
         run.progress("reserves: looking for a proof that the rules cannot be met")
@@ -85,16 +84,14 @@ def run(problem: Problem, run: Run) -> Outcome:
     outcome = search.outcome()
     if outcome.status == "optimal" or run.expired:
         return outcome
-    left = problem.goals[len(search.goals) :]
-    if has_program or (patient and left):
+    if has_program or (patient and search.not_pursued()):
         finished = mixed.solve(problem, run.part())  # in a part, as its offers may be worse
         if finished.status == "optimal":
             return finished
         if finished.allocation is not None and search.is_no_worse(finished.allocation.share[market.pair] > 0):
             return replace(finished, bounds=(_tighter(problem, finished, outcome), *finished.bounds[1:]))
         return replace(outcome, bounds=(_tighter(problem, finished, outcome), *outcome.bounds[1:]), timed_out=True)
-    notes = [f"{cite(goal.rule)} was not pursued, as only a program can, and the model is large" for goal in left]
-    return replace(outcome, notes=(*notes, _STOPPED))
+    return replace(outcome, notes=(*search.not_pursued(), stopped()))
 
 
 def _linear_goals(problem: Problem, market: ReserveSystem) -> list[FlowGoal]:
@@ -108,31 +105,31 @@ def _tighter(problem: Problem, *outcomes: Outcome) -> GoalValue:
     return (min if problem.goals[0].maximize else max)(numbers) if numbers else next(iter(bounds), None)
 
 
-class _Search:
-    """`chosen` is always satisfactory. Each ceiling is a key that no allocation as good on the earlier goals beats."""
+class _Search(Pursuit):
+    """Its best is always satisfactory, and meets the further rules once it is mended."""
 
     def __init__(self, problem: Problem, market: ReserveSystem, chosen: Bools, run: Run, searching: Run) -> None:
-        self.problem, self.market, self.chosen, self.run, self.searching = problem, market, chosen, run, searching
-        self.goals, self.steps = _linear_goals(problem, market), Neighbourhoods(market, searching)
-        self.ceilings: list[tuple[int, ...]] = []
+        super().__init__(problem, market.pair, _linear_goals(problem, market), run, _KEPT)
+        self.market, self.best, self.searching = market, chosen, searching
+        self.steps = Neighbourhoods(market, searching)
 
     def mend(self, side: SideRows, least: float | None) -> bool:
         """Whether it came to meet the rows. It gives up after a window that mends only the `least` part of the rest."""
         gain = next((goal.gain for goal in self.goals if np.ptp(goal.gain)), -self.market.rank)
-        history = [side.violation(self.chosen)]
+        history = [side.violation(self.best)]
         while history[-1]:
             window = _WINDOW if least else 3 * _WINDOW
             before = history[-1 - window] if len(history) > window else np.inf
             if self.searching.expired or (least is not None and history[-1] >= (1 - least) * before):
                 return False
             self.run.progress(f"reserves: {self.missing(side)}")
-            self.chosen = self.steps.mend(self.chosen, side, gain)
-            history.append(side.violation(self.chosen))
-        self._offer()
+            self.best = self.steps.mend(self.best, side, gain)
+            history.append(side.violation(self.best))
+        self.accept(self.best)
         return True
 
     def missing(self, side: SideRows) -> str:
-        return f"the nearest is about {np.ceil(side.violation(self.chosen)):,.0f} agents off"
+        return f"the nearest is about {np.ceil(side.violation(self.best)):,.0f} agents off"
 
     def pursue(self, side: SideRows, relaxed: Network, patient: bool) -> None:
         """Raises OutOfTime."""
@@ -141,37 +138,21 @@ class _Search:
             face = Face(relaxed, lambda: self.run.expired)
             if np.ptp(goal.gain):
                 goal.optimize(face)
-            self.ceilings[position : position + 1] = [goal.key(face.any_flow()[: len(self.chosen)] > 0)]
-            self._offer()
-            history = [goal.key(self.chosen)[0]]
-            while not self._is_proven(position):
-                self.run.progress(goal.progress(self.chosen, self.ceilings[position]))
-                if self.searching.expired:
-                    raise OutOfTime
+            self.bound(position, face)
+            history = [goal.key(self.best)[0]]
+            while not self.is_proven(position):
+                self.show_progress(position)
+                self.searching.check_time()
                 gained = history[-1] - history[-1 - _WINDOW] if len(history) > _WINDOW else np.inf
-                if gained <= _LEAST_GAIN * abs(history[-1]) and not patient:
+                if gained <= LEAST_GAIN * abs(history[-1]) and not patient:
                     break
-                found = self.steps.improve(self.chosen, side, goal.gain)
+                found = self.steps.improve(self.best, side, goal.gain)
                 if self.is_no_worse(found):
-                    self.chosen = found
-                    self._offer()
-                history.append(goal.key(self.chosen)[0])
-            side = side.keeping(goal.gain, self.chosen) if np.ptp(goal.gain) else side
-            exact &= goal.key(self.chosen) == self.ceilings[position]
+                    self.accept(found)
+                history.append(goal.key(self.best)[0])
+            side = side.keeping(goal.gain, self.best) if np.ptp(goal.gain) else side
+            exact &= goal.key(self.best) == self.ceilings[position]
             relaxed = face.network if exact else relaxed
 
     def is_no_worse(self, other: Bools) -> bool:
-        return [goal.key(other) for goal in self.goals] >= [goal.key(self.chosen) for goal in self.goals]
-
-    def outcome(self) -> Outcome:
-        count, known = len(self.problem.goals), zip(self.goals, self.ceilings, strict=False)
-        bounds: list[GoalValue] = [goal.stated(ceiling, self.chosen) for goal, ceiling in known]
-        proven = len(bounds) == count and all(map(self._is_proven, range(count)))
-        allocation = Allocation.of(self.problem.pair_count, self.market.pair[self.chosen])
-        return Outcome("optimal" if proven else "feasible", allocation, (*bounds, *[None] * count)[:count], _KEPT)
-
-    def _is_proven(self, position: int) -> bool:
-        return self.goals[position].is_within(self.chosen, self.ceilings[position], self.run.settings.gap)
-
-    def _offer(self) -> None:
-        self.run.offer(replace(self.outcome(), status="feasible"))
+        return self.key(other) >= self.key(self.best)

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from allocdsl.engines.flow.convex import Steps, minimize_convex
 from allocdsl.engines.flow.face import COST_BITS, Face, Infeasible
-from allocdsl.engines.flow.goals import FlowGoal
+from allocdsl.engines.flow.goals import LEAST_GAIN, FlowGoal, Pursuit
 from allocdsl.engines.flow.network import Network
 from allocdsl.ir import Bools, Ints, ProfileGoal
 from allocdsl.methods.stable.cutoffs import CutoffNetworks
@@ -16,19 +16,14 @@ from allocdsl.runtime.run import OutOfTime, Run
 
 _WINDOW_PAIRS = 1_500_000  # the steps of a window, times the pairs
 _WINDOW_STEPS = (4, 200)  # at least, and at most
-_LEAST_GAIN = 2e-4  # of a goal's value: a window that gains no more has stalled
 _NOISE, _PUSH = 4, 16  # the costs that steer: at random for each pair, and for those at a cut-off
 
 
 class CutoffSearch:
-    """`best` is a stable matching that meets every rule. It is `found` each time that it improves."""
+    """The pursuit's best is a stable matching that meets every rule."""
 
-    def __init__(
-        self, networks: CutoffNetworks, goals: list[FlowGoal], run: Run, found: Callable[[Bools], None]
-    ) -> None:
-        self.networks, self.goals, self.run, self._found = networks, goals, run, found
-        self.best = np.zeros(len(networks.market), dtype=bool)
-        size = len(self.best)
+    def __init__(self, networks: CutoffNetworks, pursuit: Pursuit, run: Run) -> None:
+        self.networks, self.pursuit, self.run, size = networks, pursuit, run, len(networks.market)
         self._window = int(np.clip(_WINDOW_PAIRS // (size + 1), _WINDOW_STEPS[0], min(_WINDOW_STEPS[1], size + 4)))
         self._random = np.random.default_rng(0)  # the pairs are in lottery order, so the seed has its say already
 
@@ -54,30 +49,43 @@ class CutoffSearch:
                 return False
         if np.any(whole.lower > whole.upper):
             return False
-        self.best = held
-        self._found(held)
+        self.pursuit.accept(held)
         return True
 
-    def improve(self, position: int, is_enough: Callable[[], bool], patient: bool = False) -> None:
-        """Improve one goal, at no cost to those before it, until it stalls or is enough. Raises OutOfTime."""
-        held, goals = self.best, self.goals[: position + 1]
-        while True:
-            before = np.concatenate([goal.key(self.best) for goal in goals])
-            for _ in range(self._window):
-                if is_enough():
-                    return
-                if self.run.expired:
-                    raise OutOfTime
-                held = self._step(held, goals)
-                if self._key(held) > self._key(self.best):
-                    self.best = held
-                    self._found(held)
-            after = np.concatenate([goal.key(self.best) for goal in goals])
-            if not patient and np.all(after - before <= _LEAST_GAIN * np.abs(after)):
-                return
+    def pursue(self, patient: bool) -> None:
+        """Bound and improve each goal in turn. Raises OutOfTime."""
+        pursuit, relaxed, exact = self.pursuit, self.networks.whole, True
+        for position, goal in enumerate(pursuit.goals):
+            face = Face(relaxed, lambda: pursuit.run.expired)
+            face.flow = self.networks.flow(pursuit.best)
+            if not (goal.is_count and face.flow[-1] == relaxed.upper[-1]):
+                goal.optimize(face)
+            pursuit.bound(position, face)
+            pursuit.show_progress(position)
+            self._improve(position, patient)
+            if exact and goal.is_count:
+                relaxed = replace(relaxed, lower=np.append(relaxed.lower[:-1], np.count_nonzero(pursuit.best)))
+            exact &= goal.key(pursuit.best) == pursuit.ceilings[position]
+            if exact and not goal.is_count:
+                relaxed = face.network
 
-    def _key(self, held: Bools) -> list[tuple[int, ...]]:
-        return [goal.key(held) for goal in self.goals]
+    def _improve(self, position: int, patient: bool) -> None:
+        """Improve one goal, at no cost to those before it, until it stalls or is proven."""
+        pursuit = self.pursuit
+        held, goals = pursuit.best, pursuit.goals[: position + 1]
+        while True:
+            before = np.concatenate([goal.key(pursuit.best) for goal in goals])
+            for _ in range(self._window):
+                if pursuit.is_proven(position):
+                    return
+                self.run.check_time()
+                held = self._step(held, goals)
+                if pursuit.key(held) > pursuit.key(pursuit.best):
+                    pursuit.accept(held)
+                    pursuit.show_progress(position)
+            after = np.concatenate([goal.key(pursuit.best) for goal in goals])
+            if not patient and np.all(after - before <= LEAST_GAIN * np.abs(after)):
+                return
 
     def _around(self, held: Bools, with_lower: bool = True) -> Network:
         part = self._random.random()
