@@ -264,7 +264,7 @@ class Model:
         `result` is a Result, its `to_dict()` or the path of its JSON.
 
         >>> model = load("examples/workshops/workshops.alloc")
-        >>> model.letters(model.solve()).write("letters.html")  # doctest: +SKIP
+        >>> model.letters(model.solve()).write("letters.html")
         """
         from allocdsl.api import reasons, saved
 
@@ -305,7 +305,12 @@ class Model:
         return sweep(self, params=params, methods=methods, seeds=seeds, progress=progress, **where, **options)
 
     def unanimous(self, **options: Unpack[Options]) -> list[str]:
-        """For reserves: the agents who are served in every satisfactory allocation."""
+        """For reserves: the agents who are served in every satisfactory allocation.
+
+        >>> text = "priorities { unit: ann > bob }\\nquota unit takes at most 1\\nquota each agent gets at most 1"
+        >>> compile(text + "\\nrequire satisfactory").unanimous()
+        ['ann']
+        """
         from allocdsl.methods.reserves import unanimous
 
         compiled, run = self._start(options)
@@ -315,6 +320,11 @@ class Model:
         """For reserves: a `perturbation` setting under which this satisfactory allocation is chosen.
 
         `allocation` takes any of the forms that `verify` does. Pass the answer on as `solve(perturbation=...)`.
+
+        >>> text = "priorities { unit: ann = bob }\\nquota unit takes at most 1\\nquota each agent gets at most 1"
+        >>> model = compile(text + "\\nrequire satisfactory")
+        >>> model.solve(perturbation=model.perturbation_for({"bob": "unit"})).unassigned
+        ['ann']
         """
         from allocdsl.methods.reserves.perturbation import selecting
 
@@ -343,14 +353,23 @@ class Model:
         raise ConfigError(f'cannot compile to "{to}"', hint="choose ir, lp or mps")
 
     def to_cvxpy(self, **options: Unpack[Options]) -> Exported:
-        """The cvxpy problem, and its variable for each (agent, resource), to extend by hand."""
+        """The cvxpy problem, and its variable for each (agent, resource), to extend by hand.
+
+        >>> problem, pairs = compile("agents ann\\nresources bike\\nmaximize count").to_cvxpy()
+        >>> round(problem.solve()), round(float(pairs["ann", "bike"].value))
+        (1, 1)
+        """
         from allocdsl.api import export
 
         compiled, run = self._start(options)
         return export.to_cvxpy(compiled.problem, run)
 
     def to_pulp(self, **options: Unpack[Options]) -> Exported:
-        """The PuLP problem, and its variable for each (agent, resource), to extend by hand."""
+        """The PuLP problem, and its variable for each (agent, resource), to extend by hand.
+
+        >>> problem, pairs = compile("agents ann\\nresources bike\\nmaximize count").to_pulp()
+        >>> problem += pairs["ann", "bike"] == 0
+        """
         from allocdsl.api import export
 
         compiled, run = self._start(options)

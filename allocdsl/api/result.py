@@ -39,15 +39,13 @@ class GoalResult(NamedTuple):
 class Result:
     """An audited answer: its `status`, who gets what (`assignment`), the `goals` and `checks`, or else a `conflict`.
 
+    The examples of its methods use this `model` and `result`:
+
     >>> import allocdsl
     >>> model = allocdsl.compile("agents ann, bob\\nresources bike\\nquota bike takes at most 1\\nmaximize count")
     >>> result = model.verify({"ann": "bike"})
-    >>> result.holds, result.triples(), result.unassigned
-    (True, [('ann', 'bike', 1)], ['bob'])
-    >>> result.to_bytes("csv").decode("utf-8-sig").splitlines()[1].split(",")[:2]
-    ['ann', 'bike']
-    >>> print(model.solve().compare(before=result))  # doctest: +SKIP
-    >>> result.write("result.xlsx")  # doctest: +SKIP
+    >>> result.holds, result.assignment, result.unassigned
+    (True, {'ann': ['bike'], 'bob': []}, ['bob'])
     """
 
     source: ModelSource
@@ -197,20 +195,31 @@ class Result:
         return brief(self)
 
     def summary(self, *, details: bool = False) -> str:
-        """What the terminal shows, as does `str`. `details` adds prices and fractional optima."""
+        """What the terminal shows, as does `str`. `details` adds prices and fractional optima.
+
+        >>> "Status: optimal" in model.solve().summary(details=True)
+        True
+        """
         from allocdsl.report.terminal import summary
 
         return summary(self, details=details)
 
     def with_reasons(self) -> Result:
-        """The same result, whose JSON, files and frames also have `reasons` and `waiting_lists`."""
+        """The same result, whose JSON, files and frames also have `reasons` and `waiting_lists`.
+
+        >>> result.with_reasons().to_dict()["reasons"][0]["agent"]
+        'bob'
+        """
         if self.explained is not None or not self.holds:
             return self
         result = replace(self, explained=self._explained)
         return result.noting(note) if (note := self._explained.note) else result
 
     def letters(self) -> Letters:
-        """A letter for each agent, with her outcome, its reason and her waiting positions; `write` makes the file."""
+        """A letter for each agent, with her outcome, its reason and her waiting positions; `write` makes the file.
+
+        >>> result.letters().write("letters.html")
+        """
         from allocdsl.report.letters import Letters
 
         return Letters.of(self)
@@ -234,43 +243,70 @@ class Result:
         """One whole allocation, drawn so that each pair's chance is its share here.
 
         `seed` decides the draw, and the same one repeats it. With none, the result's own seed does.
+
+        >>> shared = "agents ann, bob\\nresources bike\\nquota bike takes exactly 1\\nallow fractions"
+        >>> len(allocdsl.compile(shared).solve().draw(seed=7).unassigned)
+        1
         """
         from allocdsl.api.draw import draw
 
         return draw(self, seed)
 
     def compare(self, before: Result) -> Comparison:
-        """Who gains and who loses, in all and in each group, in going from the result `before` to this one."""
+        """Who gains and who loses, in all and in each group, in going from the result `before` to this one.
+
+        >>> [(each.agent, each.after) for each in result.compare(model.verify({"bob": "bike"})).changes]
+        [('ann', {'bike': 1}), ('bob', {})]
+        """
         from allocdsl.api.comparison import compare
 
         return compare(before, self)
 
     def to_dict(self) -> dict[str, Any]:
-        """The JSON result."""
+        """The JSON result.
+
+        >>> result.to_dict()["unassigned"]
+        ['bob']
+        """
         from allocdsl.report.document import document
 
         return document(self)
 
     def to_polars(self) -> Any:
-        """A polars frame with a row for each assigned pair and each unplaced agent."""
+        """A polars frame with a row for each assigned pair and each unplaced agent.
+
+        >>> result.to_polars()["resource"].to_list()
+        ['bike', None]
+        """
         from allocdsl.report import frames
 
         return frames.to_polars(self)
 
     def to_pandas(self) -> Any:
-        """The same as a pandas frame."""
+        """The rows of `to_polars` as a pandas frame.
+
+        >>> result.to_pandas()["agent"].tolist()
+        ['ann', 'bob']
+        """
         from allocdsl.report import frames
 
         return frames.to_pandas(self)
 
     def to_bytes(self, kind: str) -> bytes:
-        """What `write` puts in a file of that kind: "csv", "json", "xlsx" or "html"."""
+        """What `write` puts in a file of that `kind`: "csv", "json", "xlsx" or "html".
+
+        >>> b"ann,bike" in result.to_bytes("csv")
+        True
+        """
         from allocdsl import report
 
         return report.render(self, kind)
 
     def write(self, path: str | os.PathLike[str]) -> None:
-        """Write a .csv, .json, .xlsx or .html file: whole or not at all, and never over an input."""
+        """Write a .csv, .json, .xlsx or .html file, as `path` ends: whole or not at all, and never over an input.
+
+        >>> result.write("result.xlsx")
+        """
         from allocdsl import report
 
         report.write(self, Path(path))

@@ -37,6 +37,11 @@ class ValueFunction:
     """What a bundle is worth, in place of the sum of its utilities: `value(agent name, resource names)`.
 
     It must be monotone. Say `submodular=True` only if an item never adds more to a larger bundle.
+
+    >>> import allocdsl
+    >>> text = "agents ann, bob\\nresources x, y\\nquota each resource takes exactly 1\\nmaximize min over each agent"
+    >>> allocdsl.compile(text, value=ValueFunction(lambda agent, items: len(items) ** 0.5)).solve().goals[0].value
+    1.0
     """
 
     value: Callable[[str, frozenset[str]], float]

@@ -57,7 +57,15 @@ class Wins:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep:
-    """The result of a sweep: a row for each scenario, and the chances over its seeds."""
+    """The result of a sweep: a row for each scenario, and the chances over its seeds.
+
+    >>> import allocdsl
+    >>> sweep = allocdsl.compile("agents ann, bob\\nresources bike\\nquota bike takes exactly 1").sweep(seeds=4)
+    >>> len(sweep.rows), sum(chance.placed for chance in sweep.chances), sweep.to_dict()["rows"][0]["status"]
+    (4, 1.0, 'optimal')
+    >>> sweep.write("sweep.xlsx")
+    >>> sweep.write_chances("chances.csv")
+    """
 
     model: Model
     settings: Settings
@@ -100,13 +108,13 @@ class Sweep:
         }
 
     def write(self, path: str | os.PathLike[str]) -> None:
-        """Write a .csv (the rows alone), .json, .xlsx or .html file: whole or not at all, and never over an input."""
+        """Write `path`, a .csv (the rows alone), .json, .xlsx or .html: whole or not at all, never over an input."""
         from allocdsl.sweep import output
 
         output.write(self, Path(path), output.FORMATS)
 
     def write_chances(self, path: str | os.PathLike[str]) -> None:
-        """Write the chances as a .csv file."""
+        """Write the chances to `path`, a .csv file."""
         from allocdsl.sweep import output
 
         output.write(self, Path(path), output.CHANCE_FORMATS)

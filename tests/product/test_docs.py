@@ -18,7 +18,8 @@ from pathlib import Path
 
 import pytest
 
-import allocdsl.api.model
+import allocdsl
+from allocdsl.sweep import Sweep
 from allocdsl.syntax import parse
 
 ROOT = Path(__file__).parents[2]
@@ -99,8 +100,24 @@ def test_the_signatures_are_the_real_ones(heading, owner):
         assert signature == str(inspect.Signature(bare)), name
 
 
-@pytest.mark.parametrize("module", [allocdsl.api.model, allocdsl.api.result])
-def test_the_examples_in_docstrings(monkeypatch, module):
-    monkeypatch.chdir(ROOT)
-    failed, attempted = doctest.testmod(module)
+@pytest.mark.parametrize(
+    "owner", [allocdsl.load, allocdsl.compile, allocdsl.Model, allocdsl.Result, allocdsl.ValueFunction, Sweep]
+)
+def test_the_examples_in_docstrings(monkeypatch, tmp_path, owner):
+    """Those of a class run as one session, since a method's example may go on from the class's own."""
+    shutil.copytree(ROOT / "examples/workshops", tmp_path / "examples/workshops")
+    monkeypatch.chdir(tmp_path)
+    text = "\n\n".join(
+        inspect.getdoc(each) or "" for each in [owner, *filter(inspect.isfunction, vars(owner).values())]
+    )
+    names = {name: getattr(allocdsl, name) for name in allocdsl.__all__}
+    session = doctest.DocTestParser().get_doctest(text, names, owner.__name__, None, None)
+    failed, attempted = doctest.DocTestRunner().run(session)
     assert attempted and not failed
+
+
+@pytest.mark.parametrize("owner", [allocdsl.Model, allocdsl.Result])
+def test_each_public_method_has_an_example(owner):
+    page = (ROOT / "docs/reference/python.md").read_text(encoding="utf-8")
+    public = [each for name, each in vars(owner).items() if f"`{name}(" in page]
+    assert public and [each.__name__ for each in public if ">>>" not in each.__doc__] == []
