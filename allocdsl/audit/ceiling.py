@@ -20,6 +20,8 @@ from allocdsl.ir import (
     Ragged,
     SideName,
     ViolationGoal,
+    max_by,
+    min_by,
 )
 
 
@@ -69,10 +71,8 @@ def _most(problem: Problem, measure: Measure, sign: float, side: SideName) -> Fl
     if measure.kind == "sum":
         gains = np.minimum(np.add.reduceat(values.clip(0), start), best * np.minimum(upper[member], degree))
         return np.bincount(row, np.where(best > 0, gains, best * needed), len(rows)).astype(np.float64)
-    most = np.full(len(rows), np.inf)
-    np.minimum.at(most, row[needed > 0], best[needed > 0])
+    most = min_by(row[needed > 0], best[needed > 0], len(rows))
     if measure.kind == ("min" if sign > 0 else "max"):
         return most
-    highest = np.full(len(rows), -np.inf)
-    np.maximum.at(highest, row, best)
+    highest = max_by(row, best, len(rows), -np.inf)
     return np.where(np.isfinite(most), highest, np.inf)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from allocdsl.audit.trading import trading_cycle
-from allocdsl.ir import Allocation, Bools, Certificate, Check, Ints, Problem, Ragged
+from allocdsl.ir import Allocation, Bools, Certificate, Check, Ints, Problem, Ragged, max_by
 from allocdsl.ir.tolerances import COUNT_NOISE, SHARE_NOISE
 from allocdsl.words import counted, number, plain
 
@@ -206,8 +206,7 @@ def _claims(system: _System, claims: Mapping[str, Any]) -> Iterator[Check]:
         thresholds = [_whole(claims["thresholds"][name]) for name in system.problem.resources.names]
         gain = np.array(thresholds, dtype=np.int64)[system.category] - system.rank
         gaining = np.flatnonzero(open_pairs & (gain > 0))
-        surplus = np.zeros(len(system.total), dtype=np.int64)
-        np.maximum.at(surplus, system.agent[gaining], gain[gaining])
+        surplus = max_by(system.agent[gaining], gain[gaining], len(system.total))
         top = max(thresholds, default=0)
         bound = top * served - sum(units * (top - each) for units, each in zip(quota, thresholds, strict=True))
         bound -= moved * (top - min(thresholds, default=0)) + sum(surplus[surplus > 0].tolist())

@@ -13,7 +13,7 @@ from itertools import zip_longest
 import numpy as np
 
 from allocdsl.audit import blocks, couples, extremes
-from allocdsl.ir import Allocation, Bools, Certificate, Check, Ints, Problem, Quota, Rule
+from allocdsl.ir import Allocation, Bools, Certificate, Check, Ints, Problem, Quota, Rule, max_by
 from allocdsl.ir.tolerances import COUNT_NOISE, SHARE_NOISE
 from allocdsl.words import counted
 
@@ -76,8 +76,7 @@ def _refused(problem: Problem, allocation: Allocation, quota: Quota) -> Ints:
     if not single:
         last = np.flatnonzero(refused & (level[pair] == worst[row]))
         keys, same = np.unique(row[last] * len(problem.agents) + problem.pair_agent[pair[last]], return_inverse=True)
-        her_worst = np.zeros(len(keys), dtype=problem.rank.dtype)
-        np.maximum.at(her_worst, same, problem.rank[pair[last]] * (allocation.share[pair[last]] > 0))
+        her_worst = max_by(same, problem.rank[pair[last]] * (allocation.share[pair[last]] > 0), len(keys))
         refused[last[problem.rank[pair[last]] < her_worst[same]]] = False
     return pair[refused]
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from allocdsl.ir import Bools, Ints, Problem, Ragged
+from allocdsl.ir import Bools, Ints, Problem, Ragged, max_by
 
 _FEW_ARCS = 100_000  # so few that loading scipy takes longer than doing without
 
@@ -24,8 +24,7 @@ def trading_cycle(problem: Problem, rank: Ints, assigned: Ints, above: Ints) -> 
     served[agent[assigned]] = True
     node, first_tier = np.cumsum(served) - 1, int(served.sum())
     above, leaving = above[served[agent[above]]], assigned[rank[assigned] > 1]
-    tiers = np.zeros(count, dtype=np.int64)
-    np.maximum.at(tiers, category[leaving], rank[leaving].astype(np.int64) - 1)
+    tiers = max_by(category[leaving], rank[leaving].astype(np.int64) - 1, count)
     top = first_tier + np.cumsum(tiers) - tiers  # each category's node for rank 1
     nodes = first_tier + int(tiers.sum())
     lower = np.ones(nodes, dtype=bool)

@@ -10,7 +10,7 @@ from allocdsl.formulation.axioms.stable import pair_excuses
 from allocdsl.formulation.linear import Linear
 from allocdsl.formulation.model import Formulation
 from allocdsl.formulation.totals import Sums
-from allocdsl.ir import Bools, Floats, Ints, Joint, Problem, Ragged
+from allocdsl.ir import Bools, Floats, Ints, Joint, Problem, Ragged, max_by
 
 
 def blocking(model: Formulation) -> Sums:
@@ -36,12 +36,10 @@ def _refused(problem: Problem, limits: Limits, share: Floats, rank: Ints) -> Boo
     """The pairs in a full limit that holds none worse: by level, and then among one agent's pairs by her rank."""
     row, pair = limits.rows.row, limits.rows.index
     level, held = limits.level[pair], share[pair] > 0
-    worst = np.zeros(len(limits.room), dtype=np.int64)
-    np.maximum.at(worst, row[held], level[held])
+    worst = max_by(row[held], level[held], len(limits.room))
     last = held & (level == worst[row])
     keys, hers = np.unique(row * len(problem.agents) + problem.pair_agent[pair], return_inverse=True)
-    her_worst = np.zeros(len(keys), dtype=np.int64)
-    np.maximum.at(her_worst, hers[last], rank[pair[last]])
+    her_worst = max_by(hers[last], rank[pair[last]], len(keys))
     beats = (level < worst[row]) | ((level == worst[row]) & (rank[pair] < her_worst[hers]))
     return np.bincount(pair[(limits.rows.sums(share) >= limits.room)[row] & ~beats], minlength=len(share)) > 0
 

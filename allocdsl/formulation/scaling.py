@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from allocdsl.formulation.linear import Linear
-from allocdsl.ir import Bools, Floats, as_whole
+from allocdsl.ir import Bools, Floats, as_whole, max_by, min_by
 from allocdsl.ir.tolerances import DECIMAL_NOISE, LAST_BITS
 
 LARGEST = 1e7  # a larger coefficient, times a solver's tolerance for whole numbers, is many units
@@ -42,9 +42,7 @@ def scaled(rows: Linear, integer: Bools) -> Scaled:
 
 def row_scales(rows: Linear) -> Floats:
     """For each merged expression, a power of two that makes its coefficients moderate."""
-    least, most = np.full(len(rows), np.inf), np.zeros(len(rows))
-    np.minimum.at(least, rows.row, np.abs(rows.value))
-    np.maximum.at(most, rows.row, np.abs(rows.value))
+    least, most = (pick(rows.row, np.abs(rows.value), len(rows)) for pick in (min_by, max_by))
     return _moderate(np.where(most > 0, least, _TYPICAL), np.where(most > 0, most, _TYPICAL))
 
 

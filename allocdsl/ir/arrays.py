@@ -94,6 +94,21 @@ def sum_by(index: Ints, values: Floats, count: int) -> Floats:
     return np.bincount(index, values, count).astype(np.float64, copy=False)
 
 
+def max_by(index: Ints, values: NDArray[Any], count: int, initial: float = 0) -> NDArray[Any]:
+    """For each of `count` indices, the largest of `initial` and its values."""
+    return _reduced_by(np.maximum, index, values, np.full(count, initial))
+
+
+def min_by(index: Ints, values: NDArray[Any], count: int, initial: float = np.inf) -> NDArray[Any]:
+    return _reduced_by(np.minimum, index, values, np.full(count, initial))
+
+
+def _reduced_by(pick: np.ufunc, index: Ints, values: NDArray[Any], found: NDArray[Any]) -> NDArray[Any]:
+    found = found.astype(np.result_type(found, values), copy=False)
+    pick.at(found, index, values.astype(found.dtype, copy=False))  # `at` is fast only where the types agree
+    return found
+
+
 def components(one: Ints, other: Ints, node_count: int) -> Ints:
     """For each node of an undirected graph, the least node that it is connected to."""
     label = np.arange(node_count)

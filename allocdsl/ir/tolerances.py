@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from allocdsl.ir.arrays import Floats, Ints, as_whole
+from allocdsl.ir.arrays import Floats, Ints, as_whole, max_by
 
 # Gaps, relative to a goal's value.
 DEFAULT_GAP = 1e-6  # within which a goal that is not whole counts as optimal
@@ -80,8 +80,7 @@ def add_shares(
     if whole:  # a linear program's answer has a solver's error even where its shares happen to be whole
         sums, own_noise = add_up(row, values, count, least_noise)
         return sums, np.maximum(own_noise, noise, dtype=np.float64)
-    largest = np.zeros(count)
-    np.maximum.at(largest, row, np.abs(values))
+    largest = max_by(row, np.abs(values), count)
     return np.bincount(row, terms, count).astype(np.float64), (noise + SHARE_NOISE * largest).astype(np.float64)
 
 

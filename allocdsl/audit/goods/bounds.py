@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from allocdsl.audit.goods.values import Values
-from allocdsl.ir import Allocation, Bools, Check
+from allocdsl.ir import Allocation, Bools, Check, max_by
 from allocdsl.words import counted, number
 
 _LAST_BITS = 1 + 4e-15
@@ -78,6 +78,5 @@ def _weights(values: Values, named: Mapping[str, float], bound: float, dropped: 
         if not step > 0 or not np.all(np.abs(steps - np.rint(steps)) <= np.minimum(1e-14 * steps, 0.25)):
             return False
         level = max(level, (math.floor(bound / step * _LAST_BITS) + 1) * step)
-    price = np.zeros(values.goods)
-    np.maximum.at(price, problem.pair_resource, weight[problem.pair_agent] * np.minimum(single, level))
+    price = max_by(problem.pair_resource, weight[problem.pair_agent] * np.minimum(single, level), values.goods)
     return math.fsum(price) * (1 + 1e-13) < level * math.fsum(np.sort(weight)[: values.agents - dropped])

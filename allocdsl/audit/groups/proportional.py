@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from allocdsl.audit.tally import Tally
-from allocdsl.ir import Check, Ints, Proportional
+from allocdsl.ir import Check, Ints, Proportional, max_by
 
 
 def check_proportional(tally: Tally, requirement: Proportional) -> Check:
@@ -23,8 +23,7 @@ def doubtful_sets(tally: Tally, requirement: Proportional) -> Ints:
         return np.arange(count)
     gain = np.maximum(measure.values, 0.0)
     if all(sets.side == "agent" for sets in measure.sets):
-        best = np.zeros(len(problem.agents))
-        np.maximum.at(best, problem.pair_agent, gain)
+        best = max_by(problem.pair_agent, gain, len(problem.agents))
         whole_gain = np.bincount(problem.pair_agent, gain, len(best))
         most_pairs = np.clip(problem.member_bounds("agent")[1], 0.0, problem.agent_pairs.sizes)
         # A set holds all of an agent's pairs, so her ceiling can be spread over them.

@@ -17,7 +17,7 @@ from allocdsl.engines.flow.counts import Count
 from allocdsl.engines.flow.face import Face
 from allocdsl.engines.flow.network import Network
 from allocdsl.engines.flow.solver import feasible_flow
-from allocdsl.ir import Bools, FairGoal, Floats, GoalValue, Ints, Problem, Threshold, dense_ranks
+from allocdsl.ir import Bools, FairGoal, Floats, GoalValue, Ints, Problem, Threshold, dense_ranks, max_by
 from allocdsl.ir.tolerances import ROUNDING
 from allocdsl.runtime.run import OutOfTime, Run
 
@@ -103,8 +103,7 @@ class Loads:
         ends = [steps.count / weight[steps.row], (steps.count + 1) / weight[steps.row]][:: self.sign]
         values = np.concatenate([*ends, best / weight])
         levels = dense_ranks(values)
-        value = np.full(levels.max() + 1, -np.inf)
-        np.maximum.at(value, levels, values)
+        value = max_by(levels, values, levels.max() + 1, -np.inf)
         worse, better, top = np.split(levels, [len(steps.row), 2 * len(steps.row)])
         return steps, worse, better, top, value
 

@@ -22,7 +22,7 @@ from allocdsl.formulation import Concave, Formulation, Linear
 from allocdsl.formulation.envelope import Envelope
 from allocdsl.formulation.scaling import row_scales, scaled
 from allocdsl.formulation.totals import Sums
-from allocdsl.ir import Bools, FairGoal, Floats, GoalValue, Ints
+from allocdsl.ir import Bools, FairGoal, Floats, GoalValue, Ints, min_by
 from allocdsl.ir.tolerances import COUNT_NOISE
 
 _UNITS = 1e3  # a typical total's worth in a solver's units, so that its tolerances are far below the gap
@@ -232,8 +232,7 @@ class OuterApproximation:
         rows = self._rows
         if self._whole:
             return np.ones(len(rows))
-        smallest = np.full(len(rows), np.inf)
-        np.minimum.at(smallest, rows.row, np.abs(rows.value))
+        smallest = min_by(rows.row, np.abs(rows.value), len(rows))
         smallest = np.where(np.isfinite(smallest), smallest, 1.0)
         return np.where(self._plain, smallest, smallest * 1e-5)
 

@@ -112,8 +112,7 @@ def divide(sizes: Sizes, relaxation: Relaxation, run: Run) -> tuple[Ints, list[B
     found.append(division.owners(sizes.match_then_share(sizes.ratio, everyone, ~sizes.big)))
     bounds = [relaxation.bound, bound]
     for target in sizes.targets():
-        if run.expired:
-            raise OutOfTime
+        run.check_time()
         found.append(division.owners(sizes.root_n(target)))
         if shortage := sizes.shortage(target):
             bounds.append(shortage)

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from allocdsl.ir import Allocation, Bools, FairGoal, Floats, Ints, Problem, Ragged, as_whole
+from allocdsl.ir import Allocation, Bools, FairGoal, Floats, Ints, Problem, Ragged, as_whole, max_by
 
 NOBODY = -1
 _LARGEST_WHOLE_TOTAL = 2.0**50
@@ -70,7 +70,7 @@ class Division:
     @cached_property
     def best_good(self) -> Floats:
         """The value of each agent's favourite."""
-        return largest(self.agent, self.value, self.agents)
+        return max_by(self.agent, self.value, self.agents)
 
     def real(self, amount: float) -> float:
         """An amount in the model's own units."""
@@ -105,7 +105,7 @@ class Division:
     def hand_out(self, owner: Ints) -> Ints:
         """Give each good that no owner values, dearest first, to the worst off of those who gain from it."""
         owner = self.owners(owner[self.good] == self.agent)
-        total, dearest = self.sums(owner), largest(self.good, self.value, self.goods)
+        total, dearest = self.sums(owner), max_by(self.good, self.value, self.goods)
         left = np.flatnonzero((owner == NOBODY) & (dearest > 0))
         for good in left[np.argsort(-dearest[left], kind="stable")]:
             pairs = self.good_pairs[good]
@@ -114,13 +114,6 @@ class Division:
             owner[good] = self.agent[pair]
             total[owner[good]] += self.value[pair]
         return owner
-
-
-def largest(index: Ints, values: Floats, count: int) -> Floats:
-    """The largest of the values at each index, or 0."""
-    result = np.zeros(count)
-    np.maximum.at(result, index, values)
-    return result
 
 
 def first_goal(problem: Problem) -> FairGoal:

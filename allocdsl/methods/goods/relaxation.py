@@ -16,10 +16,10 @@ import numpy as np
 from allocdsl import backends
 from allocdsl.errors import BackendError
 from allocdsl.formulation import Builder, Linear, Program
-from allocdsl.ir import Bools, Floats, Ints, Ragged
+from allocdsl.ir import Bools, Floats, Ints, Ragged, max_by
 from allocdsl.ir.tolerances import SOLVER_NOISE
 from allocdsl.methods.goods.claims import Bound
-from allocdsl.methods.goods.division import Division, largest
+from allocdsl.methods.goods.division import Division
 from allocdsl.runtime.run import OutOfTime, Run
 
 _MARGIN = 1 + 1e-11  # far above the rounding error of a sum of positive terms
@@ -96,7 +96,7 @@ def weighted_bound(division: Division, weights: Floats, dropped: int = 0) -> Bou
     pair_weight = weights[division.agent]
 
     def supply(level: float) -> float:
-        return float(largest(division.good, pair_weight * np.minimum(division.value, level), division.goods).sum())
+        return float(max_by(division.good, pair_weight * np.minimum(division.value, level), division.goods).sum())
 
     def refuted(level: float) -> bool:
         return supply(level) * _MARGIN < level * demand
@@ -130,11 +130,10 @@ def _rough_weights(division: Division, run: Run) -> Floats:
     if len(division.value) > _FEW_PAIRS and everything.all():
         log_value = np.log(division.value)
         for sharpness in np.geomspace(4, 200, 30):
-            if run.expired:
-                raise OutOfTime
+            run.check_time()
             bid = log_weight[division.agent] + log_value
             bid -= bid.min()
-            share = np.exp(sharpness * (bid - largest(division.good, bid, division.goods)[division.good]))
+            share = np.exp(sharpness * (bid - max_by(division.good, bid, division.goods)[division.good]))
             share /= np.bincount(division.good, share)[division.good]
             log_total = np.log(np.bincount(division.agent, share * division.value, division.agents) + 1e-300)
             log_weight -= np.clip(log_total - np.median(log_total), -2, 2) / sharpness
@@ -146,7 +145,7 @@ def _solve(division: Division, value: Floats, weights: Floats, dropped: int, run
     inside = np.full(len(value), len(value) <= _FEW_PAIRS)
     if not inside.all():
         bid = weights[division.agent] * value
-        closeness = bid / np.maximum(largest(division.good, bid, division.goods), 1e-300)[division.good]
+        closeness = bid / np.maximum(max_by(division.good, bid, division.goods), 1e-300)[division.good]
         inside = _leaders(division, closeness > 0.95, closeness, 4)
         inside |= _leaders(division, np.bincount(division.agent, inside)[division.agent] == 0, closeness, 1)
     columns, solution = np.flatnonzero(inside), None

@@ -172,8 +172,7 @@ def save_seats(aim: Aim, run: Run, patient: bool) -> Outcome | None:
         return aim.outcome(found.choice, "core" if covered else None, found.least, run)
     if best is not None:
         return aim.outcome(best, winner, min(found.least, most), run)
-    if run.expired:
-        raise OutOfTime
+    run.check_time()
     return None
 
 

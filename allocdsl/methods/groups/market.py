@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from allocdsl.formulation import Linear
-from allocdsl.ir import Bools, Floats, Ints, Quota, Ragged, Threshold
+from allocdsl.ir import Bools, Floats, Ints, Quota, Ragged, Threshold, max_by
 from allocdsl.ir.arrays import sum_by
 from allocdsl.ir.tolerances import DECIMAL_NOISE, ROUNDING, add_up, misses, noise_floor
 
@@ -75,9 +75,8 @@ class Totals:
     @cached_property
     def unit(self) -> Floats:
         """The largest size of a coefficient in each total; 1 where there is none."""
-        largest, unit = np.zeros(self.owner_count), np.zeros(len(self))
-        np.maximum.at(largest, self.owner, np.abs(self.values))
-        np.maximum.at(unit, self.terms.row, np.abs(self.terms.value) * largest[self.terms.column])
+        largest = max_by(self.owner, np.abs(self.values), self.owner_count)
+        unit = max_by(self.terms.row, np.abs(self.terms.value) * largest[self.terms.column], len(self))
         return np.where(unit > 0, unit, 1.0)
 
     @cached_property
@@ -210,8 +209,7 @@ class Market:
             row, partial = entries.row[first], np.diff(first, append=len(agent)) < self.degree[agent[first]]
             least, most = (end.reduceat(entries.value, first) for end in _ENDS)
             least, most = np.where(partial & (least > 0), 0.0, least), np.where(partial & (most < 0), 0.0, most)
-        step = np.zeros(len(totals))
-        np.maximum.at(step, row, most - least)
+        step = max_by(row, most - least, len(totals))
         return sum_by(row, least, len(totals)), sum_by(row, most, len(totals)), step
 
 

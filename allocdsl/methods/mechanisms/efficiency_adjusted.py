@@ -24,7 +24,7 @@ GUARANTEE = (
 
 
 def run(problem: Problem, run: Run) -> Outcome:
-    lists = Lists(problem, run)
+    lists = Lists(problem)
     choices, applicants = lists.choices, lists.applicants(lists.level)
     # From here on a pair is known by its position among the choices, so that a lower one is better for its agent.
     position = np.zeros(problem.pair_count, dtype=np.int64)
@@ -37,7 +37,7 @@ def run(problem: Problem, run: Run) -> Outcome:
     for first in range(len(best)):
         path = {first: 0}  # a stack of resources, each with its depth
         while path:
-            lists.watch_the_clock()
+            run.check_time()
             resource = next(reversed(path))
             for at in range(best[resource], last[resource]):
                 agent = agent_of[claim[at]]

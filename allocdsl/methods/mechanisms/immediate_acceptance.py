@@ -19,12 +19,12 @@ GUARANTEE = (
 
 
 def run(problem: Problem, run: Run) -> Outcome:
-    lists = Lists(problem, run)
+    lists = Lists(problem)
     choices, seats = lists.choices, lists.seats
     unplaced: Ints = np.arange(len(choices))
     taken = [unplaced[:0]]
     for turn in range(int(choices.sizes.max(initial=0))):
-        lists.watch_the_clock()
+        run.check_time()
         unplaced = unplaced[choices.sizes[unplaced] > turn]
         pairs = choices.index[choices.start[unplaced] + turn]
         pairs = pairs[np.lexsort((pairs, lists.level[pairs], problem.pair_resource[pairs]))]

@@ -9,7 +9,6 @@ import numpy as np
 
 from allocdsl.ir import Allocation, Ints, Outcome, Problem, Ragged
 from allocdsl.ir.seating import Seating, may_get_several
-from allocdsl.runtime.run import OutOfTime, Run
 from allocdsl.words import cite
 
 
@@ -26,7 +25,6 @@ class Lists:
     """The pairs that no limit of 0 forbids, as each side orders them."""
 
     problem: Problem
-    run: Run
 
     @cached_property
     def seating(self) -> Seating:
@@ -60,10 +58,6 @@ class Lists:
         order = np.argsort(owner.astype(np.int64) * (int(level.max(initial=0)) + 1) + level, kind="stable")
         order = order[self.seating.usable[order]]
         return Ragged.group(owner[order], owners, order)
-
-    def watch_the_clock(self) -> None:
-        if self.run.expired:
-            raise OutOfTime
 
     def outcome(self, answer: Allocation | Ints, guarantee: str, *notes: str) -> Outcome:
         problem = self.problem

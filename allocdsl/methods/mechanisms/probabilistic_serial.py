@@ -22,7 +22,7 @@ _AT_ONCE = 1e-12  # resources that run out so close in time run out together
 
 
 def run(problem: Problem, run: Run) -> Outcome:
-    lists = Lists(problem, run)
+    lists = Lists(problem)
     choices, left = lists.choices, lists.seats.astype(np.float64)
     wanted, pointer, end = problem.pair_resource[choices.index], choices.start[:-1].copy(), choices.start[1:]
     count, share = len(left), np.zeros(problem.pair_count)
@@ -31,7 +31,7 @@ def run(problem: Problem, run: Run) -> Outcome:
     moving: Ints = np.arange(len(pointer))
     now = 0.0
     while now < 1:
-        lists.watch_the_clock()
+        run.check_time()
         eating[moving], since[moving] = count, now
         while len(moving := moving[pointer[moving] < end[moving]]):
             stays = ~used_up[wanted[pointer[moving]]]

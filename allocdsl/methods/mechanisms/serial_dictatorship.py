@@ -19,7 +19,7 @@ GUARANTEE = (
 
 
 def run(problem: Problem, run: Run) -> Outcome:
-    lists = Lists(problem, run)
+    lists = Lists(problem)
     order, note = _turns(problem)
     choices, seats = lists.choices, lists.seats.tolist()
     wanted, start = problem.pair_resource[choices.index].data, choices.start.tolist()

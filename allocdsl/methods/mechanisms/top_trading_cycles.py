@@ -22,7 +22,7 @@ HOLDERS = " Nobody ends with less than she held, if the holdings fit the capacit
 
 
 def run(problem: Problem, run: Run) -> Outcome:
-    lists = Lists(problem, run)
+    lists = Lists(problem)
     level = lists.level if problem.holdings is None else lists.level + ~problem.holdings.held * problem.pair_count
     choices, applicants = lists.choices, lists.applicants(level)
     wanted, favoured = problem.pair_resource[choices.index].data, problem.pair_agent[applicants.index].data
@@ -31,7 +31,7 @@ def run(problem: Problem, run: Run) -> Outcome:
     depth: dict[int, int] = {}  # of each agent on the path
     taken: list[int] = []
     for first in range(len(choice)):
-        lists.watch_the_clock()
+        run.check_time()
         path = [] if gone[first] else [first]
         depth[first] = 0
         while path:

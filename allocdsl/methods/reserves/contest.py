@@ -15,7 +15,7 @@ import numpy as np
 
 from allocdsl.ir import Bools, Ints
 from allocdsl.methods.reserves.market import ReserveSystem
-from allocdsl.runtime.run import OutOfTime, Run
+from allocdsl.runtime.run import Run
 
 FEW_CATEGORIES = 10  # so few that every set of them can be tried
 _FREE, _STRUCK = -1, -2
@@ -48,8 +48,7 @@ def needed(market: ReserveSystem, asked: Bools, run: Run) -> Bools:
     lists = _Lists(market, list(range(count)), asked & ~found)
     for size in range(2, count + 1):
         for chosen in combinations(range(count), size):
-            if run.expired:
-                raise OutOfTime
+            run.check_time()
             found[lists.needed(list(chosen), found)] = True
     return found
 
@@ -132,9 +131,7 @@ class Contest:
         """The free agents who rank above nobody served. This allocation shows that each can be turned away."""
         market = self.market
         holder = self.holder[market.agent]
-        held = np.flatnonzero(holder == market.category)
-        cutoff = np.zeros(len(market.quota), dtype=np.int64)
-        np.maximum.at(cutoff, market.category[held], market.rank[held])
+        cutoff = market.cutoffs(holder == market.category)
         found = self.holder == _FREE
         found[market.agent[market.rank < cutoff[market.category]]] = False
         return found

@@ -20,7 +20,7 @@ import numpy as np
 
 from allocdsl.ir import Ints
 from allocdsl.methods.reserves.market import NOBODY, ReserveSystem
-from allocdsl.runtime.run import OutOfTime, Run
+from allocdsl.runtime.run import Run
 
 _THINNING = 4
 _LEAST_SAMPLE = 4  # units for each category
@@ -129,8 +129,7 @@ class _Exchange:
             self._queue_all(moves)
         for source in range(len(self.excess)):
             while self.excess[source] > 0:
-                if run.expired:
-                    raise OutOfTime
+                run.check_time()
                 self._push(source)
         thresholds = [threshold - self.thresholds[self.outside] for threshold in self.thresholds]
         if not self.pooled:  # a larger sample may have a pool, whose threshold must be the least

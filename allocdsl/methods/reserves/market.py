@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from allocdsl.ir import Allocation, Bools, Ints, Problem, Ragged
+from allocdsl.ir import Allocation, Bools, Ints, Problem, Ragged, max_by
 from allocdsl.ir.tolerances import COUNT_NOISE
 
 NOBODY = -1  # in place of a pair, for an agent who is not served
@@ -54,8 +54,7 @@ class ReserveSystem:
     @cached_property
     def depth(self) -> Ints:
         """For each pair, how many agents the category ranks at least as high, counting this one."""
-        tiers = np.zeros(len(self.quota), dtype=np.int64)
-        np.maximum.at(tiers, self.category, self.rank)
+        tiers = max_by(self.category, self.rank, len(self.quota))
         tier = (np.cumsum(tiers) - tiers)[self.category] + self.rank
         return np.cumsum(np.bincount(tier))[tier] - self.lists.start[self.category]
 
@@ -80,6 +79,10 @@ class ReserveSystem:
 
     def loads(self, held: Ints) -> Ints:
         return np.bincount(self.category[held[held != NOBODY]], minlength=len(self.quota))
+
+    def cutoffs(self, pairs: Ints | Bools) -> Ints:
+        """Each category's worst rank among these pairs, or 0."""
+        return max_by(self.category[pairs], self.rank[pairs], len(self.quota))
 
     def held(self, assigned: Ints) -> Ints:
         held = np.full(self.agent_count, NOBODY)

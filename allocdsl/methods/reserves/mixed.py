@@ -60,9 +60,7 @@ def _solve(problem: Problem, market: ReserveSystem, run: Run) -> Outcome:
 
 def _traded_up(problem: Problem, market: ReserveSystem, held: Ints, run: Run) -> Allocation:
     """The same agents and loads at the least rank sum, with nobody served below her category's old cut-off."""
-    served = held[held != NOBODY]
-    cutoff = np.zeros(len(market.quota), dtype=np.int64)
-    np.maximum.at(cutoff, market.category[served], market.rank[served])
+    cutoff = market.cutoffs(held[held != NOBODY])
     narrowed = market.keep((held != NOBODY)[market.agent] & (market.rank <= cutoff[market.category]))
     narrowed = replace(narrowed, quota=market.loads(held))
     return narrowed.allocation(problem, least_rank_sum(narrowed, run))

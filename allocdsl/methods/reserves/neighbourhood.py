@@ -103,9 +103,7 @@ class Neighbourhoods:
         market = self.market
         own = held[market.agent]
         chance = np.full(len(chosen), 0.5) if pressure is None else 0.2 + 0.8 * np.sign(pressure[own] - pressure)
-        cutoff = np.zeros(len(market.quota), dtype=np.int64)
-        np.maximum.at(cutoff, market.category[chosen], market.rank[chosen])
-        within = ~chosen & (own != NOBODY) & (market.rank <= cutoff[market.category])
+        within = ~chosen & (own != NOBODY) & (market.rank <= market.cutoffs(chosen)[market.category])
         return market.held(self._random.permutation(np.flatnonzero(within & (self._random.random(len(own)) < chance))))
 
     def _add_axioms(self, builder: Builder, pairs: Ints, fixed: Bools, chosen: Bools, optional: Bools) -> list[Floats]:
@@ -122,21 +120,15 @@ class Neighbourhoods:
         # A column for each tier with an optional agent says that its category serves someone below that tier.
         span = int(market.rank.max(initial=0)) + 1
         key = market.category * span + market.rank
-
-        def deepest(among: Ints | Bools) -> Ints:
-            found = np.zeros(len(room), dtype=np.int64)
-            np.maximum.at(found, market.category[among], market.rank[among])
-            return found
-
-        reach = np.maximum(deepest(pairs), deepest(fixed))
+        reach = np.maximum(market.cutoffs(pairs), market.cutoffs(fixed))
         listed = np.flatnonzero(optional[market.agent] & (market.rank < reach[market.category]))
         tiers, tier = np.unique(key[listed], return_inverse=True)
         category, rank = np.divmod(tiers, span)
-        passed = builder.add_columns(len(tiers), 1.0 * (rank < deepest(fixed)[category]), 1.0)
+        passed = builder.add_columns(len(tiers), 1.0 * (rank < market.cutoffs(fixed)[category]), 1.0)
         later = np.flatnonzero(category[1:] == category[:-1]) + 1
         builder.add_rows(Linear.of(passed[later - 1]) - Linear.of(passed[later]), lower=0.0)
         above = np.searchsorted(tiers, key[pairs]) - 1
         below = np.flatnonzero(np.append(category, -1)[above] == market.category[pairs])
         builder.add_rows(Linear.of(passed[above[below]]) - Linear.of(below), lower=0.0)
         builder.add_rows(served[np.searchsorted(agents, market.agent[listed])] - Linear.of(passed[tier]), lower=0.0)
-        return [(rank < deepest(chosen)[category]).astype(np.float64)]
+        return [(rank < market.cutoffs(chosen)[category]).astype(np.float64)]

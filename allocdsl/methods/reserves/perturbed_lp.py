@@ -66,8 +66,7 @@ def _solve(problem: Problem, market: ReserveSystem, cost: Ints, run: Run) -> tup
     held = _vertex(market, cost, run) if len(cost) else market.held(market.agent)
     exchanges = 0
     while (better := examine(market, held, cost).better) is not None:
-        if run.expired:
-            raise OutOfTime
+        run.check_time()
         held, exchanges = better, exchanges + 1
     notes = (f"the back end's answer was off by rounding; exact exchanges ({exchanges:,}) put it right",)
     return held, Outcome("optimal", market.allocation(problem, held), notes=notes if exchanges else ())

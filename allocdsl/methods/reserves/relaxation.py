@@ -11,7 +11,7 @@ from allocdsl.engines.flow.counts import Count, Counting
 from allocdsl.engines.flow.network import Network, crossing
 from allocdsl.formulation import Linear, Program
 from allocdsl.formulation.builder import Builder
-from allocdsl.ir import Bools, Ints, Problem, Ragged, Threshold
+from allocdsl.ir import Bools, Ints, Problem, Ragged, Threshold, max_by
 from allocdsl.methods.reserves.contest import within_quota
 from allocdsl.methods.reserves.market import ReserveSystem
 from allocdsl.methods.reserves.side_rows import SideRows, alike
@@ -65,8 +65,7 @@ def is_refuted(market: ReserveSystem, side: SideRows, served: int, run: Run, mos
 def _by_blocks(market: ReserveSystem, side: SideRows, served: int, blocks: int, most_columns: int) -> Program | None:
     certain = within_quota(market)
     live = np.flatnonzero(_within_reach(market, certain, served))
-    deepest = np.ones(len(market.quota), dtype=np.int64)
-    np.maximum.at(deepest, market.category[live], market.depth[live])
+    deepest = max_by(market.category[live], market.depth[live], len(market.quota), 1)
     block = market.category * blocks + (market.depth - 1) * blocks // deepest[market.category]
     options = Ragged.group(
         market.agent[live], market.agent_count, (side.kind * len(market.quota) * blocks + block)[live]

@@ -12,7 +12,7 @@ from allocdsl.ir import Bools, Outcome, Problem
 from allocdsl.methods.reserves.contest import FEW_CATEGORIES, Contest, contested_part, needed, within_quota
 from allocdsl.methods.reserves.market import ReserveSystem, read, reserves_misfit
 from allocdsl.methods.reserves.matching import least_rank_sum
-from allocdsl.runtime.run import OutOfTime, Run
+from allocdsl.runtime.run import Run
 
 misfit = reserves_misfit
 _PATIENCE = 64  # agents who prove needed, one by one, before all who are needed by now are found together
@@ -33,8 +33,7 @@ def _reduced(market: ReserveSystem, run: Run) -> Bools:
     safe = certain | within_quota(part)
     failures = 0
     for agent in np.flatnonzero(~safe)[::-1].tolist():
-        if run.expired:
-            raise OutOfTime
+        run.check_time()
         if safe[agent] or contest.is_off_all_lists(agent) or contest.turn_away(agent, for_good=True):
             continue
         failures += 1

@@ -54,10 +54,7 @@ def run(problem: Problem, run: Run) -> Outcome:
         raise Declined("its further rules are not all linear, with short decimals")
     if not len(market.agent) or not problem.quotas:
         raise Declined("it has no pair or no quota")
-    try:
-        held = least_rank_sum(market, run)
-    except OutOfTime:
-        return Outcome("unknown", timed_out=True)
+    held = least_rank_sum(market, run)
     chosen = np.zeros(len(market.agent), dtype=bool)
     chosen[held[held != NOBODY]] = True
     served = int(np.count_nonzero(chosen))

@@ -10,7 +10,7 @@ import numpy as np
 from allocdsl.formulation import Formulation, Linear
 from allocdsl.formulation.quotas import slacks
 from allocdsl.formulation.requirements import add_threshold
-from allocdsl.ir import Bools, Floats, Ints, Problem, Ragged, Threshold
+from allocdsl.ir import Bools, Floats, Ints, Problem, Ragged, Threshold, max_by
 from allocdsl.methods.reserves.market import ReserveSystem
 
 _MOST_TOTAL = 2**52  # so that every row is exact in floating point
@@ -33,9 +33,7 @@ class SideRows:
     @cached_property
     def weight(self) -> Floats:
         """For each row, what makes a miss count in agents."""
-        largest = np.ones(len(self.rows))
-        np.maximum.at(largest, self.rows.row, np.abs(self.rows.value))
-        return 1 / largest
+        return 1 / max_by(self.rows.row, np.abs(self.rows.value), len(self.rows), 1.0)
 
     def violation(self, chosen: Bools) -> float:
         return float((np.abs(self.misses(chosen)) * self.weight).sum())

@@ -64,8 +64,7 @@ def _by_mending(part: ReserveSystem, holder: Ints, run: Run) -> Bools:
     counted = set()
     tests = 0
     for agent in _alike_together(part, undecided).tolist():
-        if run.expired:
-            raise OutOfTime
+        run.check_time()
         if not undecided[agent]:
             continue
         undecided[agent] = False

@@ -17,7 +17,7 @@ import numpy as np
 
 from allocdsl.ir import Allocation, Bools, Ints, Problem
 from allocdsl.methods.stable.laminar import ascending
-from allocdsl.runtime.run import OutOfTime, Run
+from allocdsl.runtime.run import Run
 
 _MOST_MOVES = 12  # of one set, before it is frozen
 _NOTHING = 1 << 40  # the option of an applicant who has none
@@ -106,8 +106,7 @@ class Chaining:
     def _settle(self, random: Random | None) -> None:
         applicants, vacant = self._applicants, self._vacant
         while applicants or vacant:
-            if self.run.expired:
-                raise OutOfTime
+            self.run.check_time()
             turn = len(applicants) - 1 if random is None else random.randrange(len(applicants) + len(vacant))
             if 0 <= turn < len(applicants):
                 self._move(applicants.pop(turn))

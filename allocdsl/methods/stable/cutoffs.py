@@ -14,7 +14,7 @@ import numpy as np
 from allocdsl.engines.flow.counts import Counting, least_whole, most_whole
 from allocdsl.engines.flow.laminar import SINK, SOURCE, find_bihierarchy
 from allocdsl.engines.flow.network import Network, stacked
-from allocdsl.ir import Bools, Ints, Problem, Quota, Ragged
+from allocdsl.ir import Bools, Ints, Problem, Quota, Ragged, max_by, min_by
 from allocdsl.methods.stable.laminar import Layer
 from allocdsl.methods.stable.market import StableMarket
 from allocdsl.methods.stable.reduction import NEVER
@@ -93,15 +93,13 @@ class CutoffNetworks:
             refused = level >= worst[layer.row_of]
             kin = self._kin[layer]
             if kin is not None:  # of one agent's pairs at one level, the limit follows her preferences
-                hers = np.zeros(size, dtype=np.int64)
-                np.maximum.at(hers, kin[held], rank[held])
+                hers = max_by(kin[held], rank[held], size)
                 refused &= rank >= hers[kin]
             cutoff = np.where(np.append(is_loose, False), _best(layer, level, waiting & refused), worst)
             waiting &= ~refused
             excused = close(layer, level, cutoff) & refused & exposed
             if kin is not None:
-                best = np.full(size, NEVER)
-                np.minimum.at(best, kin[excused], rank[excused])
+                best = min_by(kin[excused], rank[excused], size, NEVER)
                 upper[:size][rank > best[kin]] = 0
             exposed &= ~excused
         for layer, refused in zip(market.own_layers, refusing, strict=True):
@@ -119,15 +117,13 @@ def _worst(layer: Layer, level: Ints, held: Bools) -> Ints:
     """The worst level that each row holds if it is full, or else NEVER. One more entry stands for no row."""
     pairs = np.flatnonzero(held)
     row, count = layer.row_of[pairs], len(layer.room)
-    worst = np.zeros(count + 1, dtype=np.int64)
-    np.maximum.at(worst, row, level[pairs])
+    worst = max_by(row, level[pairs], count + 1)
     return np.where(np.append(np.bincount(row[row >= 0], minlength=count) >= layer.room, False), worst, NEVER)
 
 
 def _best(layer: Layer, level: Ints, among: Bools) -> Ints:
     pairs = np.flatnonzero(among)
-    best = np.full(len(layer.room) + 1, NEVER)
-    np.minimum.at(best, layer.row_of[pairs], level[pairs])
+    best = min_by(layer.row_of[pairs], level[pairs], len(layer.room) + 1, NEVER)
     best[-1] = NEVER
     return best
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from allocdsl.engines.milp import lexicographic
 from allocdsl.formulation import Formulation, Linear
-from allocdsl.ir import Allocation, Outcome, Problem
+from allocdsl.ir import Allocation, Outcome, Problem, min_by
 from allocdsl.methods.stable import deferred
 from allocdsl.methods.stable.invariants import ALWAYS_MISSED, always_missed, is_strict, missed_bounds
 from allocdsl.runtime.run import Run
@@ -63,7 +63,6 @@ def _keep_harmless(matching: Allocation, model: Formulation) -> None:
     worst = np.where(has_room, np.inf, 0.0)
     np.maximum.at(worst, agent[held], problem.wishes[held])
     wanted = (problem.wishes < worst[agent]) & (matching.share == 0)
-    first_waiting = np.full(len(problem.resources), np.inf)
-    np.minimum.at(first_waiting, resource[wanted], problem.priority[wanted])
+    first_waiting = min_by(resource[wanted], problem.priority[wanted], len(problem.resources))
     harmful = (problem.wishes > worst[agent]) | (problem.priority > first_waiting[resource])
     model.upper[np.flatnonzero(harmful & (matching.share == 0))] = 0.0

@@ -19,7 +19,7 @@ from allocdsl.ir.tolerances import COUNT_NOISE
 from allocdsl.methods.stable.choosers import Chooser, LimitedChooser, Plans
 from allocdsl.methods.stable.laminar import ascending
 from allocdsl.methods.stable.steps import lay_out
-from allocdsl.runtime.run import Declined, OutOfTime, Run
+from allocdsl.runtime.run import Declined, Run
 
 _NO_BAR = np.iinfo(np.int64).max
 _MOST_CELLS = 1 << 22
@@ -117,8 +117,7 @@ class Round:
 
     def _propose(self, moving: Ints) -> Ints:
         """Each of these agents applies to her next resource that might have her. Returns the pairs turned down."""
-        if self.run.expired:
-            raise OutOfTime
+        self.run.check_time()
         applications, hopeful = self.plans.applications, []
         while len(moving := moving[self.pointer[moving] < self.end[moving]]):
             pairs = self.choices[self.pointer[moving]]

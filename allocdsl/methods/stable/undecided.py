@@ -14,8 +14,9 @@ import numpy as np
 
 from allocdsl.formulation.axioms.limits import read_limits
 from allocdsl.ir import Allocation, Bools, Floats, Ints, Problem, Quota, Ragged, Requirement, Rule, Selection, SideName
+from allocdsl.ir.arrays import min_by
 from allocdsl.methods.stable.laminar import ascending
-from allocdsl.runtime.run import OutOfTime, Run
+from allocdsl.runtime.run import Run
 
 
 class Undecided(NamedTuple):
@@ -59,17 +60,15 @@ def _narrowed(problem: Problem, capacity: Floats, run: Run) -> tuple[Bools, Bool
     combinations = {joint: np.ones(len(joint.owner), dtype=bool) for joint in problem.joints}
     sure, left = np.zeros_like(alive), -1
     while (now := int(alive.sum()) + sum(int(each.sum()) for each in combinations.values())) != left:
-        if run.expired:
-            raise OutOfTime
+        run.check_time()
         left, order = now, order[alive[order]]
         keys, agent, rank, single = key[order], problem.pair_agent[order], problem.rank[order], ~is_joint[order]
         resource, level = _runs(keys // span), _runs(keys)
         room = capacity[keys // span]
         sure[:] = False
         sure[order] = level[1] - resource[0] <= room
-        best, assured = np.full((2, agents), np.iinfo(np.int64).max)
-        np.minimum.at(best, agent, rank)
-        np.minimum.at(assured, agent[sure[order]], rank[sure[order]])
+        best = min_by(agent, rank, agents, np.iinfo(np.int64).max)
+        assured = min_by(agent[sure[order]], rank[sure[order]], agents, np.iinfo(np.int64).max)
         hopes = single & (rank == best[agent])
         hopes &= np.bincount(agent[hopes], minlength=agents)[agent] == 1
         hoping = np.concatenate([[0], np.cumsum(hopes)])
@@ -78,9 +77,8 @@ def _narrowed(problem: Problem, capacity: Floats, run: Run) -> tuple[Bools, Bool
         wished = ~is_joint
         for joint, possible in combinations.items():
             possible &= joint.combinations.sums(~alive) == 0
-            safe, worst = possible & (joint.combinations.sums(~sure) == 0), np.full(len(joint.sets), np.inf)
-            np.minimum.at(worst, joint.owner[safe], joint.rank[safe])
-            possible &= joint.rank <= worst[joint.owner]
+            safe = possible & (joint.combinations.sums(~sure) == 0)
+            possible &= joint.rank <= min_by(joint.owner[safe], joint.rank[safe], len(joint.sets))[joint.owner]
             wished[joint.combinations.index[possible[joint.combinations.row]]] = True
         alive &= wished
     return alive, sure & alive

@@ -8,7 +8,7 @@ import numpy as np
 
 from allocdsl.audit.blocks import waiting
 from allocdsl.audit.choice import Filling, among_holders
-from allocdsl.ir import Allocation, Ints, Problem, Section
+from allocdsl.ir import Allocation, Ints, Problem, Section, min_by
 from allocdsl.ir.reserves import UNLIMITED, Reserves
 from allocdsl.report.cells import plain
 
@@ -49,8 +49,7 @@ def _margins(problem: Problem, reserves: Reserves, filling: Filling, queue: Ints
     order, span = filling.block.order, problem.pair_count
     level = reserves.level(order)
     nobody = np.iinfo(np.int64).max
-    best = np.full(len(problem.resources), nobody)
-    np.minimum.at(best, problem.pair_resource[queue], level[queue] * span + queue)
+    best = min_by(problem.pair_resource[queue], level[queue] * span + queue, len(problem.resources), nobody)
     full = np.flatnonzero(filling.last >= 0)
     last = filling.last[full]
     first = np.where(best[full] == nobody, last, best[full] % span)

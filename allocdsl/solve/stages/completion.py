@@ -13,7 +13,7 @@ import numpy as np
 
 from allocdsl.engines.flow.counts import least_whole, most_whole
 from allocdsl.ir import Ints, Problem
-from allocdsl.runtime.run import OutOfTime, Run
+from allocdsl.runtime.run import Run
 from allocdsl.solve.stages.picking import Wishes
 
 
@@ -27,8 +27,7 @@ def pick_completing(problem: Problem, wishes: Wishes, agents: Ints, later: Ints,
     """The pairs that `agents` take in turn. `start` meets every rule; only they and the `later` agents may move."""
     completion = _Completion(problem, wishes, np.concatenate([agents, later]), start)
     for agent in agents.tolist():
-        if run.expired:
-            raise OutOfTime
+        run.check_time()
         completion.fix(agent)
     resource = np.array(completion.at)[agents]
     return problem.find_pairs(agents, resource)[resource < len(problem.resources)]

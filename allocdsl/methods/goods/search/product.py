@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from allocdsl.ir import Floats, Ints
-from allocdsl.methods.goods.division import Division, largest
+from allocdsl.ir import Floats, Ints, max_by
+from allocdsl.methods.goods.division import Division
 from allocdsl.runtime.run import Run
 
 _ROUNDS = 300
@@ -37,7 +37,7 @@ def mean_bound(division: Division, exponent: Floats, weights: Floats) -> float:
     The geometric mean of the weighted totals is at most their arithmetic mean, which the goods' best uses bound.
     """
     part = exponent / exponent.sum()
-    supply = largest(division.good, weights[division.agent] * division.value, division.goods).sum()
+    supply = max_by(division.good, weights[division.agent] * division.value, division.goods).sum()
     by_weights = math.log(supply) - float(part @ np.log(weights / part))
     return math.exp(min(by_weights, float(part @ np.log(division.most)))) * (1 + 1e-11)
 

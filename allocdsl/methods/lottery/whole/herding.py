@@ -99,8 +99,7 @@ class Herd:
             for _ in range(count // 8 + 10 if round_ else count + count // 16 + 10):
                 owed += face.share
                 noise = self._random.random(len(owed))
-                if face.run.expired:
-                    raise OutOfTime
+                face.run.check_time()
                 if (chosen := face.near(owed + noise + bias * self._random.random(), self._random)) is None:
                     return
                 owed -= chosen
@@ -118,8 +117,7 @@ class Herd:
         columns = np.array([np.append(self.equals.chances(each)[self.types], 1.0) for each in self.outcomes]).T
         odds = np.full(len(self.outcomes), 1 / len(self.outcomes))
         for _ in range(_STEPS):
-            if self.face.run.expired:
-                raise OutOfTime
+            self.face.run.check_time()
             scaled = columns * np.sqrt(odds)
             normal = scaled @ scaled.T
             normal[np.diag_indices_from(normal)] += 1e-12
