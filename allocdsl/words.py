@@ -111,11 +111,7 @@ def choice(problem: Problem, pair: int) -> str:
 
 
 def pinned(problem: Problem, pairs: Ints) -> list[str]:
-    agents, resources = (
-        problem.agents.named(problem.pair_agent[pairs]),
-        problem.resources.named(problem.pair_resource[pairs]),
-    )
-    return [f"{agent} is pinned to {resource}" for agent, resource in zip(agents, resources, strict=True)]
+    return [f"{agent} is pinned to {resource}" for agent, resource in problem.named(pairs)]
 
 
 def quantity(measure: Measure) -> str:

@@ -87,8 +87,7 @@ def refusals(problem: Problem, allocation: Allocation, joint: Joint) -> Ints:
 def placing(problem: Problem, pairs: Ints) -> str:
     """Such as "ann at north and bob at south"."""
     pairs = pairs[np.argsort(problem.agents.input_position[problem.pair_agent[pairs]])]
-    names = problem.agents.named(problem.pair_agent[pairs]), problem.resources.named(problem.pair_resource[pairs])
-    return words.joined([f"{agent} at {resource}" for agent, resource in zip(*names, strict=True)])
+    return words.joined([f"{agent} at {resource}" for agent, resource in problem.named(pairs)])
 
 
 def _counts(problem: Problem, allocation: Allocation, joint: Joint) -> Ints:

@@ -35,11 +35,7 @@ def _checks(problem: Problem, allocation: Allocation, rules: list[Rule]) -> Iter
     if not len(blocking):
         yield from (couples.check_sets(problem, allocation, rule) for rule in rules)
         return
-    agents, resources = problem.agents.names, problem.resources.names
-    shown = [
-        {"agent": agents[problem.pair_agent[pair]], "resource": resources[problem.pair_resource[pair]]}
-        for pair in blocking[:_MOST_WITNESSES]
-    ]
+    shown = [{"agent": agent, "resource": resource} for agent, resource in problem.named(blocking[:_MOST_WITNESSES])]
     detail = f"{counted(len(blocking), 'blocking pair')}: {_told(problem, allocation, blocking[0])}"
     yield from (Check.of(rule, False, detail, {"blocking": shown, "count": len(blocking)}) for rule in rules)
 

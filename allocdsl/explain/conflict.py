@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
@@ -13,14 +13,7 @@ from allocdsl import words
 from allocdsl.errors import Place
 from allocdsl.explain import instability, narrowing, phrases, shortage
 from allocdsl.explain.changes import AllowanceChange, Change
-from allocdsl.explain.edits import (
-    Constraint,
-    constraints,
-    first_to_change,
-    in_fractions,
-    with_constraints,
-    without_goals,
-)
+from allocdsl.explain.edits import Constraint, constraints, first_to_change, with_constraints, without_goals
 from allocdsl.explain.evenness import even_changes
 from allocdsl.explain.iis import irreducible
 from allocdsl.explain.intents import unsayable
@@ -153,9 +146,8 @@ def _rules_only(problem: Problem) -> Problem:
     bare = without_goals(problem)
     if bare.allow.lottery is not None and "share cap" not in features(bare):
         return each_outcome(bare)
-    unlimited = bare.allow.unlimited_seats
-    seat_limit = problem.pair_count if unlimited else bare.allow.seat_limit
-    return replace(bare, allow=replace(bare.allow, slack=None, seat_limit=seat_limit))
+    seat_limit = problem.pair_count if bare.allow.unlimited_seats else bare.allow.seat_limit
+    return bare.allowing(slack=None, seat_limit=seat_limit)
 
 
 def _only_whole_numbers(core: Problem, oracle: FeasibilityOracle) -> bool:
@@ -163,17 +155,17 @@ def _only_whole_numbers(core: Problem, oracle: FeasibilityOracle) -> bool:
         return False
     if any(axiom.traits.shares != "on average" for axiom in core.axioms):
         return False
-    return bool(oracle.decide(in_fractions(core, _FRACTIONS)).feasible)
+    return bool(oracle.decide(core.allowing(fractions=_FRACTIONS)).feasible)
 
 
 def _lottery(problem: Problem, rules_only: Problem, oracle: FeasibilityOracle) -> list[Repair]:
     """Some rules and goals have no meaning for shares, so a method must take the whole model too."""
-    shared = in_fractions(problem, _FRACTIONS)
+    shared = problem.allowing(fractions=_FRACTIONS)
     if problem.allow.lottery is not None or all(each.reason is not None for each in planner.candidates(shared)):
         return []
     text = "add `allow fractions`, if places can be split: shares can meet the rules"
-    added = (AllowanceChange(_FRACTIONS),)
-    return [Repair(text, True, added, shared)] if oracle.decide(in_fractions(rules_only, _FRACTIONS)).feasible else []
+    works = oracle.decide(rules_only.allowing(fractions=_FRACTIONS)).feasible
+    return [Repair(text, True, (AllowanceChange(_FRACTIONS),), shared)] if works else []
 
 
 def _allowance_remarks(problem: Problem, core: Problem) -> list[str]:

@@ -91,10 +91,6 @@ def without_goals(problem: Problem) -> Problem:
     return replace(problem, goals=(), quotas=hard, allow=replace(problem.allow, poor=None, poor_divisor=None))
 
 
-def in_fractions(problem: Problem, rule: Rule) -> Problem:
-    return replace(problem, allow=replace(problem.allow, fractions=rule))
-
-
 def one_of(problem: Problem, agent: int, pairs: Ints, rule: Rule) -> Constraint:
     """The rule that the agent gets at least one of these pairs of hers.
 

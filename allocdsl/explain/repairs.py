@@ -142,11 +142,7 @@ def more_seats(problem: Problem, rules_only: Problem, oracle: FeasibilityOracle)
     allow = problem.allow
     if allow.extra_seats is None or allow.seat_limit is None:
         return []
-
-    def limited(model: Problem, seats: int) -> Problem:
-        return replace(model, allow=replace(model.allow, seat_limit=seats))
-
-    trial = oracle.solve(limited(rules_only, problem.pair_count))
+    trial = oracle.solve(rules_only.allowing(seat_limit=problem.pair_count))
     if trial.allocation is None:
         return []
     oracle.remember(trial.allocation)
@@ -154,8 +150,8 @@ def more_seats(problem: Problem, rules_only: Problem, oracle: FeasibilityOracle)
     text = f"allow {counted(seats, 'extra seat')} in place of {allow.seat_limit:,}{words.lines([allow.extra_seats])}"
     row = {"name": "extra seats", "bound": "upper", "from": allow.seat_limit, "to": seats}
     change = AllowanceChange(allow.extra_seats, (row,), f"allow extra_seats at most {seats}")
-    smallest = oracle.decide(limited(rules_only, seats - 1)).feasible is False
-    return [Repair(text, smallest, (change,), limited(problem, seats))]
+    smallest = oracle.decide(rules_only.allowing(seat_limit=seats - 1)).feasible is False
+    return [Repair(text, smallest, (change,), problem.allowing(seat_limit=seats))]
 
 
 def _moving_bounds(problem: Problem, old: Bounded, ends: list[End], oracle: FeasibilityOracle) -> Iterator[Change]:

@@ -54,14 +54,9 @@ def jointly(
     refused = couples.refusals(problem, allocation, joint)[better]
     if np.any(refused < 0):
         return None
-
-    def clause(combination: int, pair: int) -> str:
-        who, where = (
-            problem.agents.names[problem.pair_agent[pair]],
-            problem.resources.names[problem.pair_resource[pair]],
-        )
-        return f"for {couples.placing(problem, joint.combinations[combination])}, {where} has no seat for {who}"
-
-    shown = "; ".join(map(clause, better[:_MOST_COMBINATIONS], refused))
+    shown = "; ".join(
+        f"for {couples.placing(problem, joint.combinations[combination])}, {where} has no seat for {who}"
+        for combination, (who, where) in zip(better, problem.named(refused[:_MOST_COMBINATIONS]), strict=False)
+    )
     rest = f"; and so for {len(better) - _MOST_COMBINATIONS:,} more" if len(better) > _MOST_COMBINATIONS else ""
     return "cutoff", f"The members of {label} choose as one, and each must make a cut-off: {shown}{rest}."

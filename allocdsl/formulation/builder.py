@@ -59,8 +59,7 @@ class Builder:
     def extent(self, rows: Linear) -> tuple[Floats, Floats]:
         """The least and the most that each expression can be, by the bounds of its columns alone."""
         rows = rows.merged()
-        ends = rows.value * self.lower[rows.column], rows.value * self.upper[rows.column]
-        return rows.row_sums(np.minimum(*ends)) + rows.constant, rows.row_sums(np.maximum(*ends)) + rows.constant
+        return rows.extent(self.lower[rows.column], self.upper[rows.column])
 
     def copy(self) -> Self:
         """A builder that goes on from here without changing this one."""

@@ -118,6 +118,10 @@ class Linear:
         """`count` expressions, where expression r is added into number `group[r]`."""
         return Linear(group[self.row], self.column, self.value, sum_by(group, self.constant, count))
 
+    def added(self, rows: Ragged) -> Linear:
+        """For each row, the sum of the expressions that it lists."""
+        return self[rows.index].grouped(rows.row, len(rows))
+
     def sum(self) -> Linear:
         return self.grouped(np.zeros(len(self), np.int64), 1)
 
@@ -135,6 +139,11 @@ class Linear:
     def at(self, values: Floats) -> Floats:
         """Each expression's value, given each column's."""
         return self.row_sums(self.value * values[self.column]) + self.constant
+
+    def extent(self, lower: Floats | float = 0.0, upper: Floats | float = 1.0) -> tuple[Floats, Floats]:
+        """The least and the most that each merged expression can be, given the bounds of each entry's column."""
+        ends = self.value * lower, self.value * upper
+        return self.row_sums(np.minimum(*ends)) + self.constant, self.row_sums(np.maximum(*ends)) + self.constant
 
     def row_sums(self, per_entry: Floats) -> Floats:
         return sum_by(self.row, per_entry, len(self))

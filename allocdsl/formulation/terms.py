@@ -113,13 +113,13 @@ def _used(model: Formulation, part: Used, push: Push) -> Sums:
     model.add_rows((is_open * most[several] - count[several])[crowded], lower=0.0)
     model.add_rows((count[several] - is_open)[wants_more], lower=0.0)
     used = count * (most <= 1) + is_open.grouped(several, len(pairs))
-    rows = (used * part.cost)[part.cells.index].grouped(part.cells.row, len(part.cells))
+    rows = (used * part.cost).added(part.cells)
     return Sums(rows, lambda share: part.cells.sums(part.cost * (pairs.sums(share) > 0)))
 
 
 def _violation(model: Formulation, part: Violation, push: Push) -> Sums:
     own, ranges = part.quota_rows, gaps_of_pairs(part.quota)
-    rows = distances(model, part.quota, part.squared, push)[own.index].grouped(own.row, len(own))
+    rows = distances(model, part.quota, part.squared, push).added(own)
     numbers = np.concatenate([each for both in ranges for gap in both for each in (gap.value, gap.constant)])
     hidden = None if model.relaxed or model.integer[rows.column].all() else Resolution.of(numbers)
     return Sums(rows, lambda share: own.sums(np.round(distances_at(ranges, share), 13) ** (1 + part.squared)), hidden)

@@ -4,7 +4,7 @@ from allocdsl.ir.arrays import Bools, Floats, Ints, Ragged, as_whole, dense_rank
 from allocdsl.ir.axioms import AXIOMS, AxiomName
 from allocdsl.ir.couples import Joint
 from allocdsl.ir.curve import Curve
-from allocdsl.ir.features import Feature, features, measures_of
+from allocdsl.ir.features import BASIC_GOALS, FAIR_GOALS, Feature, features, measures_of
 from allocdsl.ir.goals import (
     BlockingGoal,
     ChangesGoal,

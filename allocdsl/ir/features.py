@@ -40,6 +40,12 @@ Feature: TypeAlias = (
     ]
 )
 
+# These two sets are closed. A new kind of goal joins the list of each method that has learnt it, and neither of these.
+FAIR_GOALS: frozenset[Feature] = frozenset({"min", "leximin", "max", "leximax", "nash", "ces", "welfare"})
+BASIC_GOALS: frozenset[Feature] = FAIR_GOALS | frozenset[Feature](
+    {"sum goal", "mean goal", "min goal", "max goal", "profile", "violation", "changes", "second goal"}
+)
+
 
 def features(problem: Problem) -> dict[Feature, Rule]:
     """Each kind that the problem uses, with the first rule that does.

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -116,6 +116,15 @@ class Problem:
 
     def pair_member(self, name: SideName) -> Ints:
         return self.pair_agent if name == "agent" else self.pair_resource
+
+    def named(self, pairs: Ints) -> list[tuple[str, str]]:
+        """The names of each pair's agent and resource."""
+        agents, resources = self.agents.named(self.pair_agent[pairs]), self.resources.named(self.pair_resource[pairs])
+        return list(zip(agents, resources, strict=True))
+
+    def allowing(self, **allowances: Any) -> Problem:
+        """The same problem with these fields of `allow` changed."""
+        return replace(self, allow=replace(self.allow, **allowances))
 
     def find_pairs(self, agent: Ints, resource: Ints) -> Ints:
         """The index of each (agent, resource) pair, or -1 where it is not allowed."""

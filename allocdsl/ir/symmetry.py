@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from allocdsl.ir.arrays import Ints, Ragged, mixed
-from allocdsl.ir.features import Feature, features
+from allocdsl.ir.features import BASIC_GOALS, Feature, features
 from allocdsl.ir.goals import ChangesGoal, FairGoal, MeasureGoal, ProfileGoal
 from allocdsl.ir.measures import Measure
 from allocdsl.ir.problem import Problem
@@ -28,8 +28,7 @@ READ: frozenset[Feature] = frozenset(
         *("side quota", "weighted quota", "percent quota", "or none", "soft quota"),
         *("threshold", "signature", "together", "share cap", "no_worse"),
         *("envy_free", "ef1", "efx", "ef11"),
-        *("sum goal", "mean goal", "min goal", "max goal", "profile", "violation", "changes", "second goal"),
-        *("min", "leximin", "max", "leximax", "nash", "ces", "welfare"),
+        *BASIC_GOALS,
         *("utility cap", "fractions", "lottery"),
     }
 )

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from importlib import import_module
 from typing import Protocol, cast
 
 from allocdsl.ir import Feature, Outcome, Problem, features
 from allocdsl.ir.order import in_lottery_order
-from allocdsl.runtime.run import OutOfTime, Run
+from allocdsl.runtime.run import Run
 
 
 class Algorithm(Protocol):
@@ -55,10 +55,7 @@ class Method:
         return ask(problem) if ask else None
 
     def run(self, problem: Problem, run: Run) -> Outcome:
-        try:
-            return self.algorithm.run(in_lottery_order(problem), run)
-        except OutOfTime:
-            return replace(run.best or Outcome("unknown"), timed_out=True)
+        return run.attempt(self.algorithm.run, in_lottery_order(problem))
 
 
 def stopped(why: str = "when it no longer gained much") -> str:

@@ -2,16 +2,12 @@
 
 from typing import get_args
 
-from allocdsl.ir import Feature
+from allocdsl.ir import BASIC_GOALS, Feature
 from allocdsl.ir.features import QuotaFeature
 from allocdsl.ir.measures import MeasureFeature
 from allocdsl.ir.requirements import RequirementFeature
 from allocdsl.methods.base import Method
 
-_GOALS: tuple[Feature, ...] = (
-    *("sum goal", "mean goal", "min goal", "max goal", "profile", "violation", "changes", "second goal"),
-    *("min", "leximin", "max", "leximax", "nash", "ces", "welfare", "utility cap"),
-)
 _RULES: tuple[Feature, ...] = (
     *get_args(QuotaFeature),
     *get_args(RequirementFeature),
@@ -27,7 +23,7 @@ METHODS: tuple[Method, ...] = (
         "stages",
         "allocdsl.solve.stages.method",
         "each stage is solved in its turn, and then fixed",
-        honours=frozenset(("stages", *_RULES, *_GOALS)),
+        honours=frozenset(("stages", *_RULES, *BASIC_GOALS, "utility cap")),
         needs=frozenset({"stages"}),
     ),
 )

@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 from allocdsl.config import Settings
-from allocdsl.ir import Outcome
+from allocdsl.ir import Outcome, Problem
 
 
 class Declined(Exception):
@@ -57,6 +57,13 @@ class Run:
         """Keep an answer that meets every rule, to be audited and returned should the method not end in time."""
         self.best = outcome
         self.watch(outcome)
+
+    def attempt(self, work: Callable[[Problem, Run], Outcome], problem: Problem) -> Outcome:
+        """The work's answer, or its last offer if it raises OutOfTime."""
+        try:
+            return work(problem, self)
+        except OutOfTime:
+            return replace(self.best or Outcome("unknown"), timed_out=True)
 
     def part(self, seconds: float | None = None, **settings: Any) -> Run:
         """A run for a sub-problem: at most `seconds` of this one's time, perhaps other settings, and its own offers."""

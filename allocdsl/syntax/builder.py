@@ -1,6 +1,7 @@
 """Lark's tree of one statement -> ours. Each method is named after a rule of the grammar, and gets its children.
 
 A rule needs no method if its node in tree.py has its name (`cap_utility`, CapUtility), and takes the children in order.
+Nor does a rule in `_OPERATORS`.
 """
 
 from __future__ import annotations
@@ -20,6 +21,7 @@ from allocdsl.syntax.tree import Amount, Expression, Name, Operation, Selector, 
 
 Bounds = tuple[Amount | None, Amount | None]
 _CALLED_MEASURES = ("count", "sum", "mean", "min", "max", "used")
+_OPERATORS = {"conditional": "if", "disjunction": "or", "conjunction": "and", "opposite": "not", "negative": "neg"}
 _MOST_SHARES = 60
 
 
@@ -38,6 +40,8 @@ class Builder:
             return node
         children = [self.build(child) for child in node.children]
         self._span = (self._offset + node.meta.start_pos, self._offset + node.meta.end_pos)
+        if node.data in _OPERATORS:
+            return Operation(_OPERATORS[node.data], tuple(children), self._here)
         if hasattr(self, node.data):
             return getattr(self, node.data)(*children)
         return getattr(tree, node.data.title().replace("_", ""))(self._rule, *children)
@@ -54,6 +58,11 @@ class Builder:
         return children
 
     names = keys = group_keys = shares = selectors = arguments = between = _gather
+
+    def _pass_on(self, child: Any) -> Any:
+        return child
+
+    option_word = demand = _pass_on
 
     def name(self, token: Token) -> Name:
         if token[0] == '"':
@@ -76,9 +85,6 @@ class Builder:
     def param(self, name: Name, value: Name) -> tree.Param:
         is_number = not value.quoted and value.text[0] in "-.0123456789"
         return tree.Param(self._rule, name, _finite(value.text, value.place) if is_number else value.text)
-
-    def option_word(self, word: Token) -> Token:
-        return word
 
     def span(self, first: Name, last: Name) -> tree.Span:
         return tree.Span(first, last, self._here)
@@ -353,30 +359,12 @@ class Builder:
     def stable_best(self, side: SideName) -> tree.Axiom:
         return tree.Axiom(self._rule, "stable", "agents" if side == "agent" else "resources")
 
-    def demand(self, axiom: tree.Axiom) -> tree.Axiom:
-        return axiom
-
     def allow(self, _: Token, what: Token, *rest: Any) -> tree.Allow:
         if what == "poor" and rest[0] != "1":
             raise ParseError("the poor are one in K", self._place(rest[0]), "write it as 1/K, such as: allow poor 1/10")
         return tree.Allow(self._rule, cast(Any, str(what)), rest[-1] if rest else None)
 
     # Expressions
-
-    def conditional(self, *args: Expression) -> Operation:
-        return Operation("if", args, self._here)
-
-    def disjunction(self, *args: Expression) -> Operation:
-        return Operation("or", args, self._here)
-
-    def conjunction(self, *args: Expression) -> Operation:
-        return Operation("and", args, self._here)
-
-    def opposite(self, arg: Expression) -> Operation:
-        return Operation("not", (arg,), self._here)
-
-    def negative(self, arg: Expression) -> Operation:
-        return Operation("neg", (arg,), self._here)
 
     def comparison(self, left: Expression, op: Token, right: Expression) -> Operation:
         return Operation(str(op), (left, right), self._here)
@@ -393,13 +381,13 @@ class Builder:
 
     def in_list(self, value: Expression, negated: Token | None, options: tuple[Expression, ...]) -> Operation:
         test = Operation("in", (value, *options), self._here)
-        return self.opposite(test) if negated else test
+        return Operation("not", (test,), self._here) if negated else test
 
     def in_group(self, member: Expression, negated: Token | None, group: Name) -> Expression:
         if isinstance(member, tree.Reference) and member.owner is None:
             member = member._replace(name=self._standard(member.name))
         test = tree.Membership(member, group, self._here)
-        return self.opposite(test) if negated else test
+        return Operation("not", (test,), self._here) if negated else test
 
     def number(self, token: Token) -> tree.Number:
         return tree.Number(_finite(token, self._here), self._here)

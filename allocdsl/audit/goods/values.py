@@ -53,9 +53,8 @@ class Values:
         """Per pair, what the good alone is worth to the agent; 0 if nobody may take it."""
         problem, worth = self.problem, self.goal.measure.values
         if self.function is not None:
-            agents, goods = problem.agents.names, problem.resources.names
-            pairs = zip(problem.pair_agent.tolist(), problem.pair_resource.tolist(), strict=True)
-            worth = np.array([self.function.worth(agents[agent], frozenset([goods[good]])) for agent, good in pairs])
+            pairs = problem.named(np.arange(problem.pair_count))
+            worth = np.array([self.function.worth(agent, frozenset([good])) for agent, good in pairs])
         return np.minimum(worth / self.divisor[problem.pair_agent], self.cap[problem.pair_agent]) * self.usable
 
     def named(self, names: Iterable[str]) -> Bools:

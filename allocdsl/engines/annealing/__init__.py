@@ -11,13 +11,12 @@ lexicographic    the way in
 It chooses among the options of the pricing engine, in which those who must stay together are one unit.
 """
 
-from allocdsl.ir import Feature
+from allocdsl.ir import BASIC_GOALS, Feature
 
 NEEDS: frozenset[Feature] = frozenset({"links", "spread", "free mean", "min", "max"})
 HONOURS: frozenset[Feature] = NEEDS | {
     *("side quota", "weighted quota", "percent quota", "or none", "listed counts", "soft quota"),
     *("threshold", "signature", "together", "utility cap"),
     *("total", "used", "violation term", "squared violation"),
-    *("sum goal", "mean goal", "min goal", "max goal", "profile", "violation", "changes", "second goal"),
-    *("leximin", "leximax", "nash", "ces", "welfare"),
+    *BASIC_GOALS,
 }

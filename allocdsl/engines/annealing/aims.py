@@ -180,8 +180,8 @@ def _welfare(network: Network, goal: FairGoal) -> Total:
     weight = goal.weight if len(sums) == len(goal.weight) else goal.weight[goal.measure.counts > 0]  # type: ignore[operator]
     units = scaled(sums, network.whole)
     rows = units.rows.merged()
-    low = float((rows.row_sums(np.minimum(rows.value, 0.0)) + rows.constant).min(initial=0.0))
-    high = float((rows.row_sums(np.maximum(rows.value, 0.0)) + rows.constant).max(initial=0.0))
+    least, most = rows.extent()
+    low, high = float(least.min(initial=0.0)), float(most.max(initial=0.0))
     step = 1.0 if units.whole and counts is None and high - low < _TABLE else (high - low or 1.0) / _TABLE
     totals = (low + step * np.arange(round((high - low) / step) + 1)) / units.scale
     with np.errstate(all="ignore"):

@@ -129,15 +129,10 @@ class Network:
     def require(self, cells: Cells) -> None:
         """Add rules. Those that their totals cannot break are left out."""
         if not cells.flags & (RATIO | TABLE):
-            least, most = self.extent(cells.a)
+            span = np.where(self.second[cells.a.column] == -2, np.inf, 0.0)  # an inner cell may have any value
+            least, most = cells.a.extent(-span, 1 + span)
             cells = cells.take(np.flatnonzero((least < cells.lower) | (most > cells.upper)))
         self.blocks.append(replace(cells, flags=cells.flags | RANGE))
-
-    def extent(self, rows: Linear) -> tuple[Floats, Floats]:
-        """The least and the most that each merged expression can be. Inner cells may have any value."""
-        is_open = rows.row_sums((self.second[rows.column] == -2) * 1.0) > 0
-        least, most = (rows.row_sums(side(rows.value, 0.0)) + rows.constant for side in (np.minimum, np.maximum))
-        return np.where(is_open, -np.inf, least), np.where(is_open, np.inf, most)
 
     def columns(self, taken: Ints) -> Floats:
         """The value of every column."""

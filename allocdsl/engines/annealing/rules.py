@@ -12,7 +12,7 @@ from allocdsl.engines.pricing.options import Options
 from allocdsl.formulation import Linear
 from allocdsl.formulation.linear import Numbers, spread
 from allocdsl.formulation.scaling import ceil, difference, floor, scaled
-from allocdsl.ir import Changes, Floats, Measure, Meetings, Part, Problem, Quota, Ragged, Threshold, Used, Violation
+from allocdsl.ir import Changes, Floats, Measure, Meetings, Part, Problem, Quota, Threshold, Used, Violation
 
 _GIVE = 1e-10  # of the least coefficient: by which a total that lies on no grid may pass a bound
 
@@ -90,20 +90,16 @@ def _part(network: Network, part: Part) -> Linear:
             one, other = options.pair_option[part.one], options.pair_option[part.other]
             can = np.flatnonzero((one >= 0) & (other >= 0))
             each = Linear.entries(len(one), can, network.products(one[can], other[can]), part.values[can])
-            return _added(each, part.rows)
+            return each.added(part.rows)
         case Used():
             ones = Linear.constants(np.ones(len(part.pairs)))
             used = network.inner(Cells.of(RANGE | OR_NONE, options.sums(part.pairs), ones, upper=0.0), whole=True)
-            return _added(used * part.cost, part.cells)
+            return (used * part.cost).added(part.cells)
         case Violation():
-            return _added(violations(network, part.quota, part.squared), part.quota_rows)
+            return violations(network, part.quota, part.squared).added(part.quota_rows)
         case Changes():
             return part.lost + part.earlier.sizes - options.sums(part.earlier)
     assert_never(part)
-
-
-def _added(each: Linear, rows: Ragged) -> Linear:
-    return each[rows.index].grouped(rows.row, len(rows))
 
 
 def _ranges(network: Network, quota: Quota) -> Iterator[tuple[Linear, Floats, Floats, Linear | None]]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
 
@@ -12,11 +12,12 @@ import numpy as np
 
 from allocdsl.engines.flow.counts import Count, Counting, least_whole, most_whole
 from allocdsl.engines.flow.laminar import SINK, SOURCE, Bihierarchy, find_bihierarchy
-from allocdsl.ir import Bools, Floats, Ints, Problem, Quota, Ragged, Threshold, as_whole
+from allocdsl.ir import Bools, Floats, Ints, Problem, Quota, Ragged, as_whole
 
 _MOST_UNITS = 2**50  # over all pairs
 _MOST_DENOMINATOR = 100_000
 _MOST_FRACTIONS = 2_000
+_NO_ARCS = np.zeros(0, np.int64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,13 +31,14 @@ class Network:
     head: Ints
     lower: Ints
     upper: Ints  # may be below `lower`, and there is then no flow
-    limited: Bools  # per arc: whether `upper` is a rule, and not just the most that could pass anyway
     node_count: int
     pair_count: int
-    unit: int
-    counts: tuple[Count, ...]
-    arc_count: Ints  # per arc of a row, its position in `counts`
-    arc_row: Ints  # and the row within that
+    unit: int = 1
+    # The rules behind the arcs, in a network that `build` has made.
+    limited: Bools | bool = True  # per arc: whether `upper` is a rule, and not just the most that could pass anyway
+    counts: tuple[Count, ...] = ()
+    arc_count: Ints = field(default_factory=_NO_ARCS.copy)  # per arc of a row, its position in `counts`
+    arc_row: Ints = field(default_factory=_NO_ARCS.copy)  # and the row within that
 
     @classmethod
     def build(cls, problem: Problem, counting: Counting | None = None) -> Network | None:
@@ -82,12 +84,6 @@ class Network:
             arc_count=arc_count,
             arc_row=kept - starts[arc_count],
         )
-
-    def origin(self, arc: int) -> tuple[Quota | Threshold, int] | None:
-        """The rule and the row that bound an arc. None for a pair's arc, and for the last."""
-        if not self.pair_count <= arc < len(self.tail) - 1:
-            return None
-        return self.counts[self.arc_count[arc - self.pair_count]].source, int(self.arc_row[arc - self.pair_count])
 
     def arcs_of(self, count: Count) -> Ints:
         """The arc of each row of a count that has a goal."""

@@ -1,6 +1,6 @@
 """Mixed-integer programs for any mix of rules and goals. `lexicographic.solve` is the way in."""
 
-from allocdsl.ir import Feature
+from allocdsl.ir import BASIC_GOALS, Feature
 
 # Totals of terms, spreads and means of varying counts. Methods that build on this engine may know none of them.
 TOTALS: frozenset[Feature] = frozenset(
@@ -13,8 +13,7 @@ HONOURS: frozenset[Feature] = TOTALS | frozenset(
         *("threshold", "signature", "together", "proportional", "share cap"),
         *("no_worse", "joint", "blocking"),
         *("satisfactory", "stable", "pareto_optimal", "envy_free", "ef1", "efx", "ef11", "near_envy_free"),
-        *("sum goal", "mean goal", "min goal", "max goal", "profile", "violation", "changes", "second goal"),
-        *("min", "leximin", "max", "leximax", "nash", "ces", "welfare"),
+        *BASIC_GOALS,
         *("utility cap", "seat limit", "slack", "poor", "fractions", "transfers"),
     }
 )

@@ -29,8 +29,7 @@ _HARD: frozenset[ir.Feature] = frozenset({"links", "spread", "free mean"})
 _HASHED: frozenset[ir.Feature] = _HARD | {
     *("side quota", "weighted quota", "percent quota", "or none", "listed counts", "soft quota"),
     *("threshold", "signature", "together", "utility cap", "total", "used", "violation term", "squared violation"),
-    *("sum goal", "mean goal", "min goal", "max goal", "profile", "violation", "changes", "second goal"),
-    *("min", "max", "leximin", "leximax", "nash", "ces", "welfare"),
+    *ir.BASIC_GOALS,
 }
 _MOST_WORK = 1_000_000  # pairs times resources
 _ORDERED_AGENTS = 60  # the rows grow with the square of this, and the first agents decide the order

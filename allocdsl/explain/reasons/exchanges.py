@@ -152,13 +152,8 @@ def restricted(problem: Problem, allocation: Allocation, goals: Sequence[Goal]) 
         head=np.concatenate([1 + count + kind, 1 + np.arange(count)]),
         lower=np.concatenate([taken * fixed, least_whole(least).astype(np.int64)]),
         upper=np.concatenate([np.where(fixed, taken, 1), most_whole(most.clip(max=len(taken))).astype(np.int64)]),
-        limited=np.ones(len(taken) + count, dtype=bool),
         node_count=2 + count + int(kind.max(initial=0)),
         pair_count=len(taken),
-        unit=1,
-        counts=(),
-        arc_count=taken[:0],
-        arc_row=taken[:0],
     )
     totals = np.bincount(problem.pair_agent[allocation.assigned], minlength=count)
     return Exchanges(network, np.concatenate([taken, totals])).on_cycles()

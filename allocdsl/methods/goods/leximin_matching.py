@@ -57,11 +57,9 @@ def run(problem: Problem, run: Run) -> Outcome:
         pairs, finished = _match(problem, one_each, run)
     except lexical.Unmatchable:
         return Outcome("infeasible")
-    agents, resources = problem.agents.names, problem.resources.names
     valued = pairs if one_each else pairs[pair_values(problem)[pairs] > 0]  # the others may be handed out anew
-    matching = {agents[problem.pair_agent[pair]]: resources[problem.pair_resource[pair]] for pair in valued}
-    claims = {"matching": matching} if finished else {}
-    positive = len(pairs) == len(agents) == len(resources) and pair_values(problem)[pairs].min() > 0
+    claims = {"matching": dict(problem.named(valued))} if finished else {}
+    positive = len(pairs) == len(problem.agents) == len(problem.resources) and pair_values(problem)[pairs].min() > 0
     allocation = Allocation.of(problem.pair_count, pairs)
     if finished and (one_each or positive):
         why = "An agent gets at most one good" if one_each else "Only a matching gives everyone something"

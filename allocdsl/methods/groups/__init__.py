@@ -9,11 +9,10 @@ shares, findings       `require proportional`; the certificate and the tables of
 """
 
 from allocdsl.engines import milp
-from allocdsl.ir import Feature
+from allocdsl.ir import FAIR_GOALS, Feature
 from allocdsl.methods.base import Method
 
-_FAIR: frozenset[Feature] = frozenset({"min", "leximin", "max", "leximax", "nash", "ces", "welfare"})
-_ROUNDED: frozenset[Feature] = _FAIR | {
+_ROUNDED: frozenset[Feature] = FAIR_GOALS | {
     *("sum goal", "mean goal", "second goal"),
     *("threshold", "signature", "proportional", "extra_seats", "slack"),
 }
@@ -31,7 +30,7 @@ METHODS: tuple[Method, ...] = (
         "allocdsl.methods.groups.core",
         "prices on groups and resources decide all but a few agents",
         honours=MARKET_FEATURES,
-        needs=_FAIR | {"extra_seats", "seat limit", "proportional"},
+        needs=FAIR_GOALS | {"extra_seats", "seat limit", "proportional"},
     ),
     Method(
         "min-extra-seats",

@@ -7,6 +7,7 @@ total as much, with the fewest seats.
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -64,19 +65,14 @@ def solve(problem: Problem, run: Run) -> Outcome:
     if needed.allocation is None or needed.status != "optimal":
         return Outcome("infeasible" if needed.status == "infeasible" else "unknown", notes=needed.notes)
     spare = shape.seats_added(problem, needed.allocation)
-    best = lexicographic.solve(_limited(stated, spare), run.part(gap=1e-9), relaxed=True)
+    best = lexicographic.solve(stated.allowing(seat_limit=spare), run.part(gap=1e-9), relaxed=True)
     if best.allocation is None or (best.status != "optimal" and run.expired):
         return Outcome("unknown")
     share, model = best.allocation.share, formulate(stated, relaxed=True)
     targets = [_targets(model, goal, share) for goal in problem.goals]
-
-    def add_floors(model: Formulation) -> None:
-        for goal, due in zip(problem.goals, targets, strict=True):
-            _add_floors(model, goal, due)
-
-    outcome = lexicographic.solve(rules, run, seats=True, extend=add_floors)
+    outcome = lexicographic.solve(rules, run, seats=True, extend=partial(_add_floors, problem.goals, targets))
     if outcome.status == "infeasible":
-        outcome = lexicographic.solve(_limited(stated, problem.pair_count), run)
+        outcome = lexicographic.solve(stated.allowing(seat_limit=problem.pair_count), run)
         return replace(outcome, notes=outcome.notes + (_OUT_OF_REACH,) * (outcome.allocation is not None))
     if outcome.allocation is None:
         return outcome
@@ -98,16 +94,12 @@ def confirm(problem: Problem, outcome: Outcome, run: Run) -> bool:
     stated, claims = _with_fixed_shares(problem, run), outcome.certificate["groups"]
     if stated is None or outcome.allocation is None or claims.get("slack"):
         return False
-
-    def add_floors(model: Formulation) -> None:
-        for goal, named in zip(problem.goals, claims["targets"], strict=True):
-            measure = measure_of(goal)
-            rows = findings.names(measure.label, len(measure.rows))
-            _add_floors(model, goal, np.array([named.get(row, np.nan) for row in rows]))
-
-    fewest = lexicographic.solve(
-        replace(stated, goals=()), run.part(), outcome.allocation, seats=True, extend=add_floors
-    )
+    targets = [
+        np.array([named.get(row, np.nan) for row in findings.names(measure.label, len(measure.rows))])
+        for measure, named in zip(map(measure_of, problem.goals), claims["targets"], strict=True)
+    ]
+    floors = partial(_add_floors, problem.goals, targets)
+    fewest = lexicographic.solve(replace(stated, goals=()), run.part(), outcome.allocation, seats=True, extend=floors)
     if fewest.status != "optimal" or fewest.allocation is None:
         return False
     return shape.seats_added(problem, fewest.allocation) == shape.seats_added(problem, outcome.allocation)
@@ -124,10 +116,6 @@ def _with_fixed_shares(problem: Problem, run: Run) -> Problem | None:
                 return None
             requirements[position] = Threshold(rule.rule, rule.measure, most / max(count, 1), np.full(count, np.inf))
     return replace(problem, requirements=tuple(requirements))
-
-
-def _limited(problem: Problem, seats: int) -> Problem:
-    return replace(problem, allow=replace(problem.allow, seat_limit=seats))
 
 
 def _best_with_fewest(problem: Problem, run: Run, *notes: str) -> Outcome:
@@ -190,7 +178,12 @@ def _targets(model: Formulation, goal: Goal, share: Floats) -> Floats:
     return due
 
 
-def _add_floors(model: Formulation, goal: Goal, due: Floats) -> None:
+def _add_floors(goals: tuple[Goal, ...], targets: list[Floats], model: Formulation) -> None:
+    for goal, due in zip(goals, targets, strict=True):
+        _add_floor(model, goal, due)
+
+
+def _add_floor(model: Formulation, goal: Goal, due: Floats) -> None:
     sign, owed = 1.0 if goal.maximize else -1.0, ~np.isnan(due)
     floor = np.where(owed, due - sign * (MARGIN * np.abs(due)), 0.0)
     model.begin(goal.rule)

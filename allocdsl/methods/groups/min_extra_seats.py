@@ -22,7 +22,7 @@ def misfit(problem: Problem) -> str | None:
         for goal in problem.goals:
             if features(replace(problem, requirements=(), goals=(goal,))).keys() & milp.TOTALS:
                 return f"`{goal.rule.text}` has no fractional totals to reach; write `allow extra_seats at most N`"
-    return lexicographic.misfit(replace(problem, allow=replace(problem.allow, seat_limit=problem.pair_count)))
+    return lexicographic.misfit(problem.allowing(seat_limit=problem.pair_count))
 
 
 def run(problem: Problem, run: Run) -> Outcome:

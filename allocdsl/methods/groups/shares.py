@@ -88,9 +88,7 @@ def _by_programs(problem: Problem, requirement: Proportional, rows: Ints, run: R
         if fewest.status != "optimal" or fewest.allocation is None:
             infeasible = fewest.status == "infeasible"
             return np.full(len(rows), 0.0 if infeasible else np.inf), infeasible
-        problem = replace(
-            problem, allow=replace(problem.allow, seat_limit=shape.seats_added(problem, fewest.allocation))
-        )
+        problem = problem.allowing(seat_limit=shape.seats_added(problem, fewest.allocation))
     measure = requirement.measure
     some = Measure(measure.kind, measure.text, measure.values, measure.rows.take(rows), (), measure.is_utility)
     return most_alone(problem, replace(requirement, measure=some), run.part(), problem.allow.fractions is not None)

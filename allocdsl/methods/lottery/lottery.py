@@ -62,9 +62,8 @@ class Lottery:
         chosen, share = self.choose(seed), self.share.copy()
         share[self.undecided] = chosen
         problem, chance = self.problem, self.share[self.undecided].tolist()
-        agent, resource = problem.pair_agent[self.undecided], problem.pair_resource[self.undecided]
-        agents = [problem.agents.names[each] for each in agent.tolist()]
-        resources = [problem.resources.names[each] for each in resource.tolist()]
+        agents = problem.agents.named(problem.pair_agent[self.undecided])
+        resources = problem.resources.named(problem.pair_resource[self.undecided])
         claims: dict[str, Any] = {"seed": seed, "chances": list(map(list, zip(agents, resources, chance, strict=True)))}
         shown = _as_input(problem, self.undecided).tolist()
         sections = [chances_section(problem, self.undecided, self.share[self.undecided], chosen)]

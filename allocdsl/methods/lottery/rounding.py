@@ -58,24 +58,10 @@ def decompose(bihierarchy: Bihierarchy, rows: Ragged, share: Floats) -> Iterator
     units = np.rint(share * _ONE).astype(np.int64).tolist()
     sums = [sum(units[pair] for pair in rows[row]) for row in bihierarchy.rows]
     floor = np.array([total >> _BITS for total in (*units, *sums, sum(units))])
-    earliest_first, nothing, left = np.ldexp(-np.ones(count), -np.arange(count)), np.zeros(0, np.int64), _ONE
+    earliest_first, left = np.ldexp(-np.ones(count), -np.arange(count)), _ONE
     while left:
         lower, upper = floor + (up == left), floor + (up > 0)
-        limited = np.ones(len(up), bool)
-        face = Face(
-            Network(
-                bihierarchy.tail,
-                bihierarchy.head,
-                lower,
-                upper,
-                limited,
-                bihierarchy.node_count,
-                count,
-                1,
-                (),
-                *[nothing] * 2,
-            )
-        )
+        face = Face(Network(bihierarchy.tail, bihierarchy.head, lower, upper, bihierarchy.node_count, count))
         face.minimize(earliest_first, last_gap=0.0)
         raised = face.any_flow() > floor
         chance = int(np.where(raised, up, left - up).min())

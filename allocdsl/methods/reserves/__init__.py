@@ -1,6 +1,6 @@
 """Reserve systems, after Banerjee, Eichhorn and Kempe, "Fair and Efficient Allocation with Quotas"."""
 
-from allocdsl.ir import Feature
+from allocdsl.ir import BASIC_GOALS, Feature
 from allocdsl.methods.base import Method
 
 _AXIOM: frozenset[Feature] = frozenset({"satisfactory"})
@@ -9,9 +9,6 @@ _TRANSFERS: frozenset[Feature] = frozenset({"transfers"})
 # A baseline looks only at capacities and priorities. The audit reports on the rest, and values the goals.
 _COMPARED = _RULES | _TRANSFERS | frozenset[Feature]({"side quota", "weighted quota", "percent quota", "threshold"})
 _SIDE_RULES = frozenset[Feature]({"side quota", "weighted quota", "percent quota", "soft quota", "threshold"})
-_GOALS = frozenset[Feature](
-    {"sum goal", "mean goal", "min goal", "max goal", "profile", "violation", "changes", "second goal"}
-) | frozenset[Feature]({"min", "leximin", "max", "leximax", "nash", "ces", "welfare"})
 
 
 def _baseline(name: str, summary: str) -> Method:
@@ -30,7 +27,7 @@ METHODS: tuple[Method, ...] = (
         "reserve-search",
         f"{__name__}.side_quotas",
         "a reserve system with further quotas, by a search among satisfactory allocations",
-        _AXIOM | _SIDE_RULES | _GOALS,
+        _AXIOM | _SIDE_RULES | BASIC_GOALS,
         _AXIOM,
     ),
     Method(

@@ -27,7 +27,7 @@ def whole_costs(problem: Problem, market: ReserveSystem, given: Any) -> Ints:
     """
     if not isinstance(given, Mapping) and not callable(given):
         raise ConfigError(f"a perturbation cannot be of type {type(given).__name__}", hint=_FORM)
-    pairs = _names(problem, market)
+    pairs = problem.named(market.pair)
     values = [_value(given, pair, rank) for pair, rank in zip(pairs, market.rank.tolist(), strict=True)]
     denominator = math.lcm(*{value.denominator for value in values})
     cost = np.array([value.numerator * (denominator // value.denominator) for value in values], dtype=object)
@@ -41,12 +41,6 @@ def whole_costs(problem: Problem, market: ReserveSystem, given: Any) -> Ints:
         message = f"{category} ranks {higher} above {lower}, so the perturbation of {higher} there must be the smaller"
         raise ConfigError(message)
     return cost // (math.gcd(*cost) or 1)
-
-
-def _names(problem: Problem, market: ReserveSystem) -> list[tuple[str, str]]:
-    agents, resources = list(problem.agents.names), list(problem.resources.names)
-    pairs = zip(market.agent.tolist(), market.category.tolist(), strict=True)
-    return [(agents[agent], resources[category]) for agent, category in pairs]
 
 
 def _value(given: Any, pair: tuple[str, str], rank: int) -> Fraction:
@@ -87,7 +81,7 @@ def selecting(problem: Problem, allocation: Allocation) -> dict[tuple[str, str],
         raise MethodError("no perturbation selects this allocation: it is not whole and satisfactory", hint=hint)
     denominator = 4 * sum(cost.tolist())
     return {
-        pair: Fraction(each, denominator) for pair, each in zip(_names(problem, market), cost.tolist(), strict=True)
+        pair: Fraction(each, denominator) for pair, each in zip(problem.named(market.pair), cost.tolist(), strict=True)
     }
 
 

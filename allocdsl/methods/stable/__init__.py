@@ -2,14 +2,9 @@
 
 from typing import get_args
 
-from allocdsl.ir import Feature
+from allocdsl.ir import BASIC_GOALS, Feature
 from allocdsl.ir.measures import MeasureFeature
 from allocdsl.methods.base import Method
-
-_GOALS: tuple[Feature, ...] = (
-    *("sum goal", "mean goal", "min goal", "max goal", "profile", "violation", "changes", "second goal"),
-    *("min", "leximin", "max", "leximax", "nash", "ces", "welfare"),
-)
 
 # Rules that deferred acceptance can only test, and so takes only beside reserves or `best for`.
 TESTED: frozenset[Feature] = frozenset(
@@ -46,7 +41,7 @@ METHODS: tuple[Method, ...] = (
         "stable-search",
         f"{__name__}.ties",
         "a stable matching with ties and goals, under quotas that nest",
-        honours=frozenset(("stable", "stable pin", "side quota", "soft quota", "threshold", "signature", *_GOALS)),
+        honours=frozenset(("stable", "stable pin", "side quota", "soft quota", "threshold", "signature", *BASIC_GOALS)),
         needs=frozenset({"stable"}),
     ),
 )

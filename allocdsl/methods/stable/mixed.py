@@ -19,7 +19,7 @@ _IMPROVING_SHARE = 0.5  # of the time
 
 
 def solve(problem: Problem, run: Run) -> Outcome:
-    fixed = replace(problem, allow=replace(problem.allow, extra_seats=None, seat_limit=None))
+    fixed = problem.allowing(extra_seats=None, seat_limit=None)
     start = None if deferred.misfit(fixed) else deferred.match(fixed, run.settings.proposing, run)
     if start is None or problem.allow.extra_seats is not None:
         return lexicographic.solve(problem, run, start)

@@ -6,7 +6,6 @@ only on an allocation that reaches it.
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
@@ -93,13 +92,13 @@ def _with_seats_limited(problem: Problem, enough: float, run: Run) -> Problem:
     if allow.extra_seats is None or allow.seat_limit is not None:
         return problem
     if not enough:
-        return replace(problem, allow=replace(allow, seat_limit=0))
+        return problem.allowing(seat_limit=0)
     block = QuotaBlock(Builder(), problem, whole=allow.fractions is None, seat_limit=enough)
     assert block.seats is not None
     solution = backends.solve(block.builder.program(Linear.of(block.seats), maximize=False), run)
     if solution.status not in ("optimal", "infeasible"):
         raise OutOfTime
-    return replace(problem, allow=replace(allow, seat_limit=round(solution.objective or 0)))
+    return problem.allowing(seat_limit=round(solution.objective or 0))
 
 
 def _most(problem: Problem, measure: Measure, row: int, run: Run) -> float:

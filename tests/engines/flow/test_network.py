@@ -67,8 +67,9 @@ def test_a_cut_names_the_rows_of_a_shortage():
     wants, seats = each(problem, "agent", 1, 1), each(problem, "resource", 0, 1)
     network = Network.build(replace(problem, quotas=(wants, seats)))
     cut = shortage(network)
-    assert {network.origin(arc) for arc in cut.asking} == {(wants, 0), (wants, 1)}
-    assert [network.origin(arc) for arc in cut.giving] == [(seats, 0)]
+    rows = [(network.counts[at].source, row) for at, row in zip(network.arc_count, network.arc_row, strict=True)]
+    assert {rows[arc - network.pair_count] for arc in cut.asking} == {(wants, 0), (wants, 1)}
+    assert [rows[arc - network.pair_count] for arc in cut.giving] == [(seats, 0)]
 
 
 def test_a_row_goes_to_whichever_side_it_fits():

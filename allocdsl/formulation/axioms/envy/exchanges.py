@@ -61,7 +61,7 @@ class Exchanges:
     def close(self, model: Formulation, exchanges: Linear, offset: int) -> None:
         """For each exchange: a pair is not as it needs, or a quota row has no room for it."""
         quotas, change = self.quotas, self._changes(exchanges)
-        least, most = (side[change.column] for side in self._extent())
+        least, most = (side[change.column] for side in quotas.rows.extent())
         lower, upper = quotas.row_lower[change.column], quotas.row_upper[change.column]
         rising = change.value > 0
         # A row blocks when `sign * row >= edge`. It is never below `floor`, and a row that cannot block is left out.
@@ -77,10 +77,6 @@ class Exchanges:
         model.add_rows(rows - blocked * np.maximum(edge - floor, 0.0)[each], lower=floor[each])
         unlike = shifted(exchanges, offset) + exchanges.row_sums(np.maximum(-exchanges.value, 0.0))
         model.add_rows(unlike + blocked[shared.ravel()].grouped(change.row[can], len(exchanges)), lower=1.0)
-
-    def _extent(self) -> tuple[np.ndarray, np.ndarray]:
-        rows = self.quotas.rows
-        return rows.row_sums(np.minimum(rows.value, 0.0)), rows.row_sums(np.maximum(rows.value, 0.0))
 
     def _changes(self, exchanges: Linear) -> Linear:
         """What each exchange adds to each quota row (as its column)."""

@@ -78,10 +78,7 @@ def _evened(nested: Problem, equals: Equals, run: Run) -> Outcome:
     for method in fitting(flow.METHODS, nested):
         with suppress(Declined):
             found = found or method.run(nested, own)
-    try:
-        found = found or shares.run(nested, own)
-    except OutOfTime:
-        found = replace(own.best or Outcome("unknown"), timed_out=True)
+    found = found or own.attempt(shares.run, nested)
     if found.allocation is None:
         return found
     share = Allocation(tidy(equals.mean(found.allocation.share))[equals.pair_type])
@@ -110,11 +107,7 @@ class _Search:
 
     def single(self) -> Outcome:
         """For linear goals and no caps, one best allocation is a best lottery. Only its trades are left to chance."""
-        own = self.run.part()
-        try:
-            found = lexicographic.solve(replace(self.outcomes.problem, goals=self.problem.goals), own)
-        except OutOfTime:
-            found = replace(own.best or Outcome("unknown"), timed_out=True)
+        found = self.run.part().attempt(lexicographic.solve, replace(self.outcomes.problem, goals=self.problem.goals))
         if found.allocation is None or (lottery := self._lottery([found.allocation.assigned], np.ones(1))) is None:
             return found
         return replace(lottery, status=found.status, bounds=found.bounds, notes=found.notes, timed_out=found.timed_out)
@@ -131,7 +124,9 @@ class _Search:
         except Empty:
             return Outcome("infeasible")
         try:
-            return self._nested(relaxation) if nested else self._listed(relaxation)
+            if nested:
+                return self._ended(self._outcome(self._pursue(relaxation)), relaxation)
+            return self._listed(relaxation)
         except (OutOfTime, Empty, BackendError) as error:
             if nested and relaxation.chance is not None:
                 self._keep(self._outcome(relaxation.chance))
@@ -143,9 +138,6 @@ class _Search:
             if isinstance(error, Empty):
                 return replace(self.run.best or Outcome("unknown"), notes=(_IMPRECISE,))
             raise
-
-    def _nested(self, relaxation: Relaxation) -> Outcome:
-        return self._ended(self._outcome(self._pursue(relaxation)), relaxation)
 
     def _listed(self, relaxation: Relaxation) -> Outcome:
         chance, hull = tidy(self._pursue(relaxation)), self.hull
