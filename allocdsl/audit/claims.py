@@ -64,7 +64,7 @@ def _judge(tally: Tally, goal: Goal, value: GoalValue, bound: GoalValue, gap: fl
         noise = np.minimum(noise, step / 2)
     differs = np.flatnonzero((shortfall < -noise) | (shortfall > np.minimum(noise, SUM_NOISE * size)))
     beaten = bool(len(differs) and shortfall[differs[0]] < 0)
-    gap = max(relative_gap(gap, whole=step == 1), 0.0 if step == 1 else LEAST_GAP)
+    gap = max(relative_gap(gap, integral=step == 1), 0.0 if step == 1 else LEAST_GAP)
     allowed = np.maximum(
         gap * size * (1 + 1e-3) + SUM_NOISE * unit, step * (1 - SOLVER_NOISE) if step else SUM_NOISE * size
     )

@@ -25,25 +25,25 @@ _UNLISTED = "not established: that takes the list of outcomes, which is in the J
 
 def check_lottery(tally: Tally, certificate: Certificate) -> list[Check]:
     """The checks on all rules. The allocation is the chances, or one drawn outcome."""
-    problem, whole = tally.problem, each_outcome(tally.problem)
+    problem, integral = tally.problem, each_outcome(tally.problem)
     chances, drawn = tally, "lottery" in certificate
     if DISTRIBUTION not in certificate:
         if (nested := as_shares(problem)) is not None:
             checks = check_rules(Tally(nested, tally.allocation), certificate)
             return [*checks, Check(IS_LOTTERY, None, True, _NESTED)] if all(each.holds for each in checks) else checks
-        checks = _unlisted(tally, whole)
+        checks = _unlisted(tally, integral)
         checks += [Check("the certificate", None, False, "a draw must list its outcomes")] if drawn else []
     else:
         try:
             lottery = Distribution.read(problem, certificate[DISTRIBUTION])
-            checks = [*_in_each_outcome(whole, lottery), equals := _check_equals(whole, lottery)]
+            checks = [*_in_each_outcome(integral, lottery), equals := _check_equals(integral, lottery)]
             if equals.holds:
                 chances = Tally(problem, Allocation(chances_of(problem, lottery)))
                 checks.append(_check_chances(lottery, chances, chances if drawn else tally))
                 checks += [_check_draw(tally, lottery, certificate["lottery"]["seed"])] if drawn else []
         except _MALFORMED as error:
             detail = f'its "{DISTRIBUTION}" part is malformed ({type(error).__name__}: {str(error)[:200]})'
-            checks = [*_unlisted(tally, whole), Check("the certificate", None, False, detail)]
+            checks = [*_unlisted(tally, integral), Check("the certificate", None, False, detail)]
     checks += [check_quota(tally, quota) for quota in problem.quotas if quota.soft]
     return checks + [check_share_cap(chances, cap) for cap in problem.requirements if isinstance(cap, ShareCap)]
 
@@ -60,24 +60,24 @@ def chances_of(problem: Problem, lottery: Distribution) -> Floats:
     return np.where(certain, 1.0, chance)
 
 
-def _rules(whole: Problem, allocation: Allocation) -> list[Check]:
-    return check_rules(Tally(whole, allocation), {})
+def _rules(integral: Problem, allocation: Allocation) -> list[Check]:
+    return check_rules(Tally(integral, allocation), {})
 
 
-def _unlisted(tally: Tally, whole: Problem) -> list[Check]:
+def _unlisted(tally: Tally, integral: Problem) -> list[Check]:
     """A whole allocation is a lottery of one outcome. Other shares can only be refuted, by a plain quota."""
-    if tally.whole:
-        return _rules(whole, tally.allocation)
-    broken = [check for quota in whole.quotas if quota.plain and not (check := check_quota(tally, quota)).holds]
+    if tally.integral:
+        return _rules(integral, tally.allocation)
+    broken = [check for quota in integral.quotas if quota.plain and not (check := check_quota(tally, quota)).holds]
     return [*broken, Check(IS_LOTTERY, None, None, _UNLISTED)]
 
 
-def _in_each_outcome(whole: Problem, lottery: Distribution) -> Iterator[Check]:
+def _in_each_outcome(integral: Problem, lottery: Distribution) -> Iterator[Check]:
     """For each rule, its worst verdict."""
     worst: dict[tuple[str, int | None], Check] = {}
     everywhere = f"it holds in {words.counted(len(lottery.odds), 'listed outcome')}"
     for at in range(len(lottery.odds)):
-        for check in _rules(whole, Allocation.of(whole.pair_count, lottery.outcomes[at])):
+        for check in _rules(integral, Allocation.of(integral.pair_count, lottery.outcomes[at])):
             known = worst.get(key := (check.rule, check.line))
             if check.holds and known is None:
                 worst[key] = Check(*key, True, everywhere)
@@ -86,17 +86,17 @@ def _in_each_outcome(whole: Problem, lottery: Distribution) -> Iterator[Check]:
     yield from worst.values()
 
 
-def _check_equals(whole: Problem, lottery: Distribution) -> Check:
-    name, count = "no rule tells apart the agents who trade places", len(whole.agents)
+def _check_equals(integral: Problem, lottery: Distribution) -> Check:
+    name, count = "no rule tells apart the agents who trade places", len(integral.agents)
     for classes in filter(None, lottery.rounds):
         unit, position = np.arange(count), np.zeros(count, dtype=np.int64)
         for units in classes:
             unit[units], position[units] = units[:, :1], np.arange(units.shape[1])
-        prints = fingerprints(whole, unit, position)
+        prints = fingerprints(integral, unit, position)
         for units in classes:
             if len(unlike := np.argwhere(prints[units] != prints[units[0]])):
                 row, column = unlike[0]
-                one, other = whole.agents.named(units[[0, row], column])
+                one, other = integral.agents.named(units[[0, row], column])
                 return Check(name, None, False, f"the rules treat {one} and {other} differently")
     return Check(name, None, True)
 
@@ -130,7 +130,7 @@ def _check_draw(outcome: Tally, lottery: Distribution, seed: int) -> Check:
                 heirs.update(zip(giver, taker, strict=True))
         held = [(heirs.get(agent, agent), resource) for agent, resource in held]
     given = problem.pair_agent[outcome.assigned].tolist(), problem.pair_resource[outcome.assigned].tolist()
-    is_drawn = outcome.whole and sorted(held) == list(zip(*given, strict=True))
+    is_drawn = outcome.integral and sorted(held) == list(zip(*given, strict=True))
     is_drawn = is_drawn and all(each.holds for each in _rules(each_outcome(problem), outcome.allocation))
     detail = f"seed {seed} picks outcome {picked + 1:,}" + (
         "" if is_drawn else ", and this is another or breaks a rule"

@@ -56,8 +56,8 @@ def compare_keys(first: Key, second: Key, tolerance: float = TIE, unit: float = 
     The tolerance is relative to the numbers, or to `unit` if that is larger.
     """
     for one, other in zip(first, second, strict=False):
-        whole = float(one).is_integer() and float(other).is_integer()
-        if one != other and (whole or not math.isclose(one, other, rel_tol=tolerance, abs_tol=tolerance * unit)):
+        integral = float(one).is_integer() and float(other).is_integer()
+        if one != other and (integral or not math.isclose(one, other, rel_tol=tolerance, abs_tol=tolerance * unit)):
             return 1 if one > other else -1
     return 0
 
@@ -66,7 +66,7 @@ def compare(problem: Problem, goal: Goal, first: Allocation, second: Allocation)
     """1 if the first allocation is better for the goal, -1 if the second is, and 0 if only noise sets them apart."""
     one, other = Tally(problem, first), Tally(problem, second)
     curved = isinstance(goal, FairGoal) and goal.combine in ("nash", "ces", "welfare")
-    if problem.allow.fractions is not None or not (one.whole and other.whole):
+    if problem.allow.fractions is not None or not (one.integral and other.integral):
         return compare_keys(score(one, goal)[1], score(other, goal)[1], SUM_NOISE, goal_unit(goal) / 100)
     if isinstance(goal, FairGoal) and curved and score(one, goal)[1][-1] > -math.inf:
         # Totals that both have cancel out. Left in, they could swamp the difference.
@@ -189,7 +189,7 @@ def goal_unit(goal: Goal) -> float:
 def goal_step(tally: Tally, goal: Goal) -> float:
     """A number of which all the goal's values are multiples, or 0 if none is known."""
     problem = tally.problem
-    if problem.allow.fractions is not None or not tally.whole:
+    if problem.allow.fractions is not None or not tally.integral:
         return 0.0
     if isinstance(goal, ProfileGoal | ChangesGoal | BlockingGoal):
         return 1.0

@@ -28,8 +28,8 @@ def checks(problem: Problem, allocation: Allocation, certificate: Certificate) -
     claims = certificate["lottery"]
     pairs, chance = _read_chances(problem, claims["chances"])
     outcome = Tally(problem, allocation)
-    yield Check("the outcome is whole", None, outcome.whole)
-    if not outcome.whole:
+    yield Check("the outcome is whole", None, outcome.integral)
+    if not outcome.integral:
         return
     chances = _with(problem, allocation, pairs, chance)
     for cap in problem.requirements:

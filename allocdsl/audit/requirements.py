@@ -38,7 +38,7 @@ def check_requirements(tally: Tally, certificate: Certificate) -> list[Check]:
     checks = list(family_checks(problem, tally.allocation, certificate))
     answered = {(check.rule, check.line) for check in checks}
     slack = proven_slack(problem, tally.allocation, certificate)
-    drawn = tally.whole and "lottery" in certificate  # a cap on shares then bears on the chances, not on the draw
+    drawn = tally.integral and "lottery" in certificate  # a cap on shares then bears on the chances, not on the draw
     for position, requirement in enumerate(problem.requirements):
         match requirement:
             case Threshold():
@@ -107,7 +107,9 @@ def check_together(tally: Tally, together: Together) -> Check:
     shares.update(zip(member[pairs].tolist(), tally.share[pairs].tolist(), strict=True))
     has, lacks = own.names[max(shares, key=shares.__getitem__)], own.names[min(shares, key=shares.__getitem__)]
     shared = other.names[partner[pairs[0]]]
-    contrast = f"{has} has {shared} and {lacks} does not" if tally.whole else f"{has} has more of {shared} than {lacks}"
+    contrast = (
+        f"{has} has {shared} and {lacks} does not" if tally.integral else f"{has} has more of {shared} than {lacks}"
+    )
     others = f"; so {'is' if len(split) == 2 else 'are'} {len(split) - 1:,} more" if len(split) > 1 else ""
     witness = {"missed": len(split), "set": sets.label(split[0]), "has": has, "lacks": lacks, "partner": shared}
     return Check.of(together.rule, False, f"{sets.label(split[0])} is split: {contrast}{others}", witness)
@@ -124,7 +126,7 @@ def check_share_cap(tally: Tally, cap: ShareCap) -> Check:
 
 def check_shares(tally: Tally, fractions: bool) -> Check:
     name, share = "shares are from 0 to 1" if fractions else "whole assignments", tally.share
-    in_range = tally.whole or (fractions and bool(np.all(share[tally.assigned] <= 1 + SHARE_NOISE)))
+    in_range = tally.integral or (fractions and bool(np.all(share[tally.assigned] <= 1 + SHARE_NOISE)))
     if in_range and np.count_nonzero(share) == len(tally.assigned):
         return Check(name, None, True)
     fine = (share >= -SHARE_NOISE) & (share <= 1 + SHARE_NOISE) if fractions else (share == 0) | (share == 1)

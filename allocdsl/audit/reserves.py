@@ -66,7 +66,7 @@ class _System:
         self.unit_demand = bool(np.all(self.demand <= 1))
         self.capacity = np.maximum(capacity, 0)
         share = allocation.share[self.assigned]
-        self.whole = bool(np.all(share == 1))
+        self.integral = bool(np.all(share == 1))
         self.total = np.bincount(self.agent[self.assigned], share, len(most))
         self.load = np.bincount(self.category[self.assigned], share, len(capacity))
         self.waiting = (self.total < self.demand - SHARE_NOISE)[self.agent]  # per pair
@@ -190,20 +190,20 @@ def _claims(system: _System, claims: Mapping[str, Any]) -> Iterator[Check]:
     served, moved = len(system.assigned), round(system.moved)
     quota = np.minimum(np.ceil(system.capacity), len(system.total)).astype(np.int64).tolist()
     open_pairs = (system.demand > 0)[system.agent]
-    whole = system.unit_demand and system.whole
+    integral = system.unit_demand and system.integral
     if "worst_rank" in claims:
-        worst = _whole(claims["worst_rank"])
+        worst = _integral(claims["worst_rank"])
         full = np.zeros(len(quota), dtype=bool)
         full[[system.problem.resources.index[name] for name in claims["bottleneck"]]] = True
         better = open_pairs & (system.rank < worst)
         within = sum(quota[category] for category in np.flatnonzero(full)) + moved
         most = min(within + _agents(system, better & ~full[system.category]), _agents(system, better))
-        holds = whole and system.cutoff.max(initial=0) == worst and (most < served or not served)
+        holds = integral and system.cutoff.max(initial=0) == worst and (most < served or not served)
         detail = f"ranks better than {worst:,} can serve at most {most:,}, and {served:,} are served"
         yield Check("the worst priority rank is the best possible", None, bool(holds), detail)
         open_pairs &= system.rank <= worst
     if "thresholds" in claims:
-        thresholds = [_whole(claims["thresholds"][name]) for name in system.problem.resources.names]
+        thresholds = [_integral(claims["thresholds"][name]) for name in system.problem.resources.names]
         gain = np.array(thresholds, dtype=np.int64)[system.category] - system.rank
         gaining = np.flatnonzero(open_pairs & (gain > 0))
         surplus = max_by(system.agent[gaining], gain[gaining], len(system.total))
@@ -212,14 +212,14 @@ def _claims(system: _System, claims: Mapping[str, Any]) -> Iterator[Check]:
         bound -= moved * (top - min(thresholds, default=0)) + sum(surplus[surplus > 0].tolist())
         total = int(system.rank[system.assigned].sum(dtype=np.int64))
         detail = f"it is {total:,}, and the thresholds prove at least {bound:,}"
-        yield Check(_LEAST_SUM, None, bool(whole and total == bound), detail)
+        yield Check(_LEAST_SUM, None, bool(integral and total == bound), detail)
 
 
 def _agents(system: _System, pairs: Bools) -> int:
     return int(np.count_nonzero(np.bincount(system.agent[pairs])))
 
 
-def _whole(value: Any) -> int:
+def _integral(value: Any) -> int:
     if type(value) is not int or abs(value) >= 2**62:
         raise ValueError(f"{value!r} is no whole number of a usable size")
     return value

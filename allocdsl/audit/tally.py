@@ -44,7 +44,7 @@ class Tally:
     def __init__(self, problem: Problem, allocation: Allocation) -> None:
         self.problem, self.allocation = problem, allocation
         self.share, self.assigned = allocation.share, allocation.assigned
-        self.whole = bool(np.all(self.share[self.assigned] == 1))
+        self.integral = bool(np.all(self.share[self.assigned] == 1))
         self._entries: dict[Ragged, tuple[Ints, Ints]] = {}
 
     @cached_property
@@ -59,7 +59,7 @@ class Tally:
 
     def count(self, rows: Ragged, weight: Floats | None = None) -> Amounts:
         row, pair = self.entries(rows)
-        if weight is None and self.whole:
+        if weight is None and self.integral:
             counts = np.bincount(row, minlength=len(rows)).astype(np.float64)
             return Amounts(counts, np.full(len(rows), DECIMAL_NOISE))
         values = np.ones(len(pair)) if weight is None else weight[pair]
@@ -135,7 +135,7 @@ class Tally:
     def _violation(self, part: Violation) -> Amounts:
         distance = self.distances(part.quota)
         total = self._sums(part.quota_rows, distance**2 if part.squared else distance)
-        if self.whole:
+        if self.integral:
             return total
         noise = self.counts_and_bounds(part.quota)[0].noise * (1 + 2 * distance * part.squared)
         return Amounts(total.values, total.noise + part.quota_rows.sums(noise))
@@ -157,7 +157,7 @@ class Tally:
 
     def _add(self, row: Ints, values: Floats, share: Floats | float, count: int, least_noise: float) -> Amounts:
         fractions = self.problem.allow.fractions is not None
-        return Amounts(*add_shares(row, values, share, count, least_noise, whole=self.whole, fractions=fractions))
+        return Amounts(*add_shares(row, values, share, count, least_noise, integral=self.integral, fractions=fractions))
 
 
 def totals(problem: Problem, measure: Measure, allocation: Allocation) -> Floats:

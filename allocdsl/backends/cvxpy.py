@@ -94,8 +94,8 @@ def native(program: Program) -> tuple[Any, Any, list[tuple[Ints, float, Any]]]:
 
     parts = [np.flatnonzero(program.integer), np.flatnonzero(~program.integer)]
     variables = [
-        cvxpy.Variable(len(part), integer=whole, bounds=[program.lower[part], program.upper[part]])
-        for part, whole in zip(parts, (True, False), strict=True)
+        cvxpy.Variable(len(part), integer=integral, bounds=[program.lower[part], program.upper[part]])
+        for part, integral in zip(parts, (True, False), strict=True)
         if len(part)
     ]
     columns = variables[0] if len(variables) == 1 else cvxpy.hstack(variables)[np.argsort(np.concatenate(parts))]

@@ -68,8 +68,8 @@ def native(
     names = column_names or [f"x{column}" for column in range(program.column_count)]
     columns = zip(names, program.lower.tolist(), program.upper.tolist(), program.integer.tolist(), strict=True)
     variables = [
-        problem.add_variable(name, _finite(lower), _finite(upper), "Integer" if whole else "Continuous")
-        for name, lower, upper, whole in columns
+        problem.add_variable(name, _finite(lower), _finite(upper), "Integer" if integral else "Continuous")
+        for name, lower, upper, integral in columns
     ]
     expression = getattr(pulp.LpAffineExpression, "from_list", pulp.LpAffineExpression)
     problem.setObjective(expression(list(zip(variables, program.cost.tolist(), strict=True))) + program.offset)

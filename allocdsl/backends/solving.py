@@ -100,13 +100,13 @@ def solve(
 
 
 def _check_fit(backend: Backend, program: Program, duals: bool, vertex: bool) -> None:
-    able, whole, curved = backend.abilities, program.is_mixed_integer, bool(program.concave)
+    able, integral, curved = backend.abilities, program.is_mixed_integer, bool(program.concave)
     for unfit, why in (
-        (whole and not able.integers, "it cannot keep variables whole"),
+        (integral and not able.integers, "it cannot keep variables whole"),
         (curved and not able.concave, "it cannot take a concave objective"),
-        (curved and whole, "it cannot take a concave objective over whole numbers"),
+        (curved and integral, "it cannot take a concave objective over whole numbers"),
         (duals and not able.duals, "it gives no dual values"),
-        (vertex and not whole and not able.vertices, "its solutions are not vertices"),
+        (vertex and not integral and not able.vertices, "its solutions are not vertices"),
     ):
         if unfit:
             raise BackendError(f"back end {backend.name} does not fit this model: {why}", hint=_OTHER_BACKEND)

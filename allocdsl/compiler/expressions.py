@@ -55,7 +55,7 @@ class Evaluator:
         )
         return values
 
-    def whole(self, expression: Expression, least: int) -> int:
+    def integer(self, expression: Expression, least: int) -> int:
         """One whole number."""
         values = self.amounts(expression)
         self.reject(

@@ -36,11 +36,11 @@ def _by_counting(owner: Ints, owners: int, key: NDArray[Any]) -> Ints | None:
     low, high = float(key.min()), float(key.max())
     if max(-low, high) > 2**52 or (high - low + 1) * owners > 4 * len(key) + 1000:
         return None
-    whole = key.astype(np.int64)
-    if np.any(whole != key):
+    integers = key.astype(np.int64)
+    if np.any(integers != key):
         return None
     width = int(high - low) + 1
-    slot = owner.astype(np.int64) * width + (whole - int(low))
+    slot = owner.astype(np.int64) * width + (integers - int(low))
     present = np.zeros(owners * width, dtype=bool)
     present[slot] = True
     return present.reshape(owners, width).cumsum(axis=1, dtype=np.int32).ravel()[slot].astype(np.int64)

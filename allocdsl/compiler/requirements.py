@@ -71,7 +71,7 @@ def _signature(rows: Rows, signature: tree.Signature) -> ir.Signature:
     place, rank = signature.rule.place, rows.problem.rank
     rows.need("rank", place, "`signature`")
     assert rank is not None
-    least = np.cumsum([rows.evaluator().whole(count, 0) for count in signature.counts], dtype=np.float64)
+    least = np.cumsum([rows.evaluator().integer(count, 0) for count in signature.counts], dtype=np.float64)
     within = []
     for worst in range(1, len(least) + 1):
         within.append(ir.Ragged.single(np.flatnonzero((rank <= worst) & (rank > 0))))
@@ -93,7 +93,7 @@ def build_allowances(rows: Rows, statements: Sequence[tree.Allow]) -> ir.Allowan
 
     def amount(what: str, least: int) -> int | None:
         expression = given[what].amount if what in given else None
-        return None if expression is None else rows.evaluator().whole(expression, least)
+        return None if expression is None else rows.evaluator().integer(expression, least)
 
     rules = {what: statement.rule for what, statement in given.items()}
     if "lottery" in rules and rules.setdefault("fractions", rules["lottery"]) is not rules["lottery"]:

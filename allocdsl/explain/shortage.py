@@ -243,11 +243,10 @@ def hall_violator(problem: Problem, run: Run) -> HallViolator | None:
         return None
     if found is None:
         return None
-    whole = allow.fractions is None
-    room = most_whole(counting.room) if whole else counting.room
-    cut = HallViolator(
-        problem, _rows(network, found.asking, "lower", whole), _rows(network, found.giving, "upper", whole), room, []
-    )
+    integral = allow.fractions is None
+    room = most_whole(counting.room) if integral else counting.room
+    asking, giving = _rows(network, found.asking, "lower", integral), _rows(network, found.giving, "upper", integral)
+    cut = HallViolator(problem, asking, giving, room, [])
     if not any(_is_capacity(each.count) for each in cut.giving):
         spare = 0
     if not cut.asking or cut.short <= spare + COUNT_NOISE:
@@ -264,13 +263,13 @@ def _without_capacity(count: Count) -> Count:
     return replace(count, upper=np.full(len(count.upper), np.inf)) if _is_capacity(count) else count
 
 
-def _rows(network: Network, arcs: Ints, end: End, whole: bool) -> list[Rows]:
+def _rows(network: Network, arcs: Ints, end: End, integral: bool) -> list[Rows]:
     arcs = arcs[(arcs >= network.pair_count) & (arcs < len(network.tail) - 1)] - network.pair_count
     found = []
     for position in np.unique(network.arc_count[arcs]).tolist():
         count, rows = network.counts[position], network.arc_row[arcs[network.arc_count[arcs] == position]]
         amounts = (count.lower if end == "lower" else count.upper)[rows]
         found.append(
-            Rows(count, rows, (least_whole if end == "lower" else most_whole)(amounts) + 0.0 if whole else amounts)
+            Rows(count, rows, (least_whole if end == "lower" else most_whole)(amounts) + 0.0 if integral else amounts)
         )
     return found

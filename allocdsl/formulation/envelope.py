@@ -36,17 +36,17 @@ class Envelope:
         counted: Linear,
         ends: tuple[Floats, Floats],
         worth: Tangents,
-        whole: bool,
+        integral: bool,
         grain: Floats,
     ) -> None:
         least, most = ends
         self.total, self.counted, self.least, self.most = total, counted, least, most
-        self._worth, self._whole, self._grain = worth, whole, grain
+        self._worth, self._integral, self._grain = worth, integral, grain
         rows = np.arange(len(total))
         self._top = worth(rows, most)[0]
         self.worth = model.add_columns(len(rows), -np.inf, np.maximum(self._top, 0.0))
         spans = np.maximum(most - least, 1.0)
-        self.complete = whole and spans.sum() <= _MOST_SECANTS  # if so, no line is missing
+        self.complete = integral and spans.sum() <= _MOST_SECANTS  # if so, no line is missing
         if self.complete:
             counts = spans.astype(np.int64)
             rows = np.repeat(rows, counts)
@@ -72,7 +72,7 @@ class Envelope:
         """Add lines at each row's total, and at these fractions more and less."""
         factors = 1 + np.concatenate([[0.0], steps, np.negative(steps)])
         points = np.clip(totals[:, None] * factors, self.least[:, None], self.most[:, None])
-        points = np.sort(np.floor(points) if self._whole else points, axis=1)
+        points = np.sort(np.floor(points) if self._integral else points, axis=1)
         new = np.diff(points, axis=1, prepend=np.nan) != 0
         self.cut(model, np.nonzero(new)[0], points[new])
 
@@ -100,7 +100,7 @@ class Envelope:
 
     def _lines(self, rows: Ints, totals: Floats) -> tuple[Floats, Floats]:
         with np.errstate(invalid="ignore", over="ignore"):
-            if not self._whole:
+            if not self._integral:
                 grain = self._grain[rows]
                 first = (totals < grain) & (self.least[rows] == 0)
                 totals = np.where(first, 0.0, totals)

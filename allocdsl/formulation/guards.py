@@ -43,9 +43,9 @@ class SumGuard:
         rows, count = self.rows, len(self.rows)
         taken = share[rows.column] > 0
         row, values = self.parts(share) if self.parts else (rows.row[taken], rows.value[taken])
-        shares, whole = 1.0 if self.parts else share[rows.column[taken]], bool(np.all(share[share > 0] == 1))
+        shares, integral = 1.0 if self.parts else share[rows.column[taken]], bool(np.all(share[share > 0] == 1))
         totals, noise = add_shares(
-            row, values, shares, count, noise_floor(rows.value), whole=whole, fractions=fractions
+            row, values, shares, count, noise_floor(rows.value), integral=integral, fractions=fractions
         )
         if self.mean:
             sizes = np.bincount(row, shares * np.ones(len(row)), count)

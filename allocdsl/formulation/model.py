@@ -120,5 +120,5 @@ class Formulation(Builder):
     def allocation(self, values: Floats) -> Allocation:
         """The allocation in a solution of this model."""
         share = np.clip(values[: len(self.pairs)], 0.0, 1.0)
-        whole = np.rint(share) + 0.0
-        return Allocation(np.where(np.abs(share - whole) < LEAST_SHARE, whole, share) if self.relaxed else whole)
+        nearest = np.rint(share) + 0.0
+        return Allocation(np.where(np.abs(share - nearest) < LEAST_SHARE, nearest, share) if self.relaxed else nearest)

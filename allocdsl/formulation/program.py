@@ -94,7 +94,7 @@ class Program:
         curved = sum(float(term.weight @ term.tangent(values[term.columns])[0]) for term in self.concave)
         return float(self.cost @ values) + self.offset + curved
 
-    def whole_rows_hold(self, values: Floats) -> bool:
+    def integer_rows_hold(self, values: Floats) -> bool:
         """Whether the rows whose columns are all whole numbers hold to their last bits."""
         rows = self.rows
         terms = rows.value * values[rows.column]

@@ -23,8 +23,8 @@ def formulate_quotas(problem: Problem, relaxed: bool = False, seats: bool = Fals
     model = Formulation(problem, relaxed)
     if seats:
         spare = np.maximum(problem.resource_pairs.sizes - floor(problem.member_bounds("resource")[1]), 0.0)
-        whole = not relaxed or problem.allow.fractions is not None  # a draw may need all of a seat that a share touches
-        model.seats = model.add_columns(len(problem.resources), upper=spare, integer=whole)
+        integer = not relaxed or problem.allow.fractions is not None  # a draw may need all of a seat that has a share
+        model.seats = model.add_columns(len(problem.resources), upper=spare, integer=integer)
     counts = Counts(model)
     # Quotas by groups come first, as their counts add up to the totals that others read.
     for quota in sorted(problem.quotas, key=lambda quota: quota.second is None or quota.plain):
@@ -96,8 +96,8 @@ def _add_quota(model: Formulation, quota: Quota, counts: Counts) -> None:
         model.require(count, lower=np.where(quota.lower > 0, quota.lower, -np.inf))
         model.require(count - Linear.of(model.seats[quota.first.members.index]), upper=quota.upper)
         return
-    whole = not quota.plain and quota.weight is None and not model.relaxed
-    if whole:
+    integral = not quota.plain and quota.weight is None and not model.relaxed
+    if integral:
         count, totals = counts.of(quota)
     lower = np.full(len(count), -np.inf) if quota.lower_percent else quota.lower
     upper = np.full(len(count), np.inf) if quota.upper_percent else quota.upper
@@ -119,7 +119,7 @@ def _add_quota(model: Formulation, quota: Quota, counts: Counts) -> None:
             model.require(sign * margin[rows], lower=0.0)
             if quota.weight is not None and not model.relaxed:
                 model.guard(SumGuard((sign * margin[rows]).merged(), 0.0))
-            if whole:
+            if integral:
                 total = _repeated(totals, len(count))
                 model.add_rows(*rounding_rows(sign * count, total, sign * bound / 100, model.extent(total)[1]))
 

@@ -32,12 +32,12 @@ def scaled(rows: Linear, integer: Bools) -> Scaled:
     """The expressions with the least whole coefficients if those are small, and else with moderate ones."""
     rows = rows.merged()
     discrete, size = bool(integer[rows.column].all()), np.abs(rows.value)
-    to_whole = _whole_scale(np.concatenate([rows.value, rows.constant]))
-    if to_whole is not None and size.max(initial=0.0) * to_whole <= LARGEST:
-        exact = Linear(rows.row, rows.column, np.rint(rows.value * to_whole), np.rint(rows.constant * to_whole))
-        return Scaled(exact, to_whole, float(discrete))
+    to_integer = _integer_scale(np.concatenate([rows.value, rows.constant]))
+    if to_integer is not None and size.max(initial=0.0) * to_integer <= LARGEST:
+        exact = Linear(rows.row, rows.column, np.rint(rows.value * to_integer), np.rint(rows.constant * to_integer))
+        return Scaled(exact, to_integer, float(discrete))
     scale = float(_moderate(size.min(), size.max())) if len(size) else 1.0
-    return Scaled(rows * scale, scale, scale / to_whole if discrete and to_whole else 0.0)
+    return Scaled(rows * scale, scale, scale / to_integer if discrete and to_integer else 0.0)
 
 
 def row_scales(rows: Linear) -> Floats:
@@ -50,7 +50,7 @@ def _moderate(least: Floats, most: Floats) -> Floats:
     return 2.0 ** np.floor(np.log2(np.minimum(_TYPICAL / np.sqrt(least) / np.sqrt(most), LARGEST / most)))
 
 
-def _whole_scale(numbers: Floats) -> float | None:
+def _integer_scale(numbers: Floats) -> float | None:
     """The least factor that makes all the numbers whole, if they are short decimals or in simple ratios."""
     if (found := as_whole(numbers)) is not None:
         return found[1] / max(int(np.gcd.reduce(found[0], initial=0)), 1)

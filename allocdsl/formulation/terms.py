@@ -30,8 +30,8 @@ def misfit(problem: Problem, measure: Measure, relaxed: bool) -> str | None:
         if isinstance(part, Violation) and part.squared:
             if relaxed:
                 return f"with fractions, `{part.text}` is not linear; use the plain violation"
-            whole = np.ones(problem.pair_count, dtype=bool)
-            if any(Grid.of(gap, whole) is None for both in gaps_of_pairs(part.quota) for gap in both):
+            integral = np.ones(problem.pair_count, dtype=bool)
+            if any(Grid.of(gap, integral) is None for both in gaps_of_pairs(part.quota) for gap in both):
                 return f"`{part.text}` needs weights and percentages with few decimals; round them"
     return None
 

@@ -50,15 +50,15 @@ def mps_text(program: Program, columns: Sequence[str], rows: Sequence[str], comm
     lines = [*_comments("*", [*warning, *comments]), "NAME allocation FREE"]
     lines += ["OBJSENSE", "    MAX"] * program.maximize
     lines += ["ROWS", " N goal", *(f" {sense} {name}" for _, sense, _, name in sides), "COLUMNS"]
-    entries, whole = Ragged.group(program.rows.column, program.column_count), False
+    entries, integral = Ragged.group(program.rows.column, program.column_count), False
     for column, (name, cost) in enumerate(zip(columns, program.cost.tolist(), strict=True)):
-        if whole != program.integer[column]:
-            whole = not whole
-            lines.append(f" MARKER 'MARKER' '{'INTORG' if whole else 'INTEND'}'")
+        if integral != program.integer[column]:
+            integral = not integral
+            lines.append(f" MARKER 'MARKER' '{'INTORG' if integral else 'INTEND'}'")
         lines.append(f" {name} goal {_number(cost)}")
         own = zip(program.rows.row[entries[column]].tolist(), program.rows.value[entries[column]].tolist(), strict=True)
         lines += [f" {name} {side} {_number(value)}" for row, value in own for side in names[row]]
-    lines += [" MARKER 'MARKER' 'INTEND'"] * whole
+    lines += [" MARKER 'MARKER' 'INTEND'"] * integral
     lines += ["RHS", *(f" rhs {name} {_number(bound)}" for _, _, bound, name in sides), "BOUNDS"]
     for name, lower, upper in zip(columns, program.lower.tolist(), program.upper.tolist(), strict=True):
         lines.append(f" MI bound {name}" if lower == -math.inf else f" LO bound {name} {_number(lower)}")

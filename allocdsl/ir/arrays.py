@@ -128,7 +128,7 @@ def as_whole(values: Floats) -> tuple[Ints, int] | None:
     """
     for decimals in range(_MOST_DECIMALS + 1):
         scale = 10**decimals
-        if _all_whole(values[:256] * scale) and _all_whole(values * scale):
+        if _all_integer(values[:256] * scale) and _all_integer(values * scale):
             return np.rint(values * scale).astype(np.int64), scale
     return None
 
@@ -148,6 +148,6 @@ def mixed(numbers: NDArray[np.uint64]) -> NDArray[np.uint64]:
     return numbers
 
 
-def _all_whole(scaled: Floats) -> bool:
+def _all_integer(scaled: Floats) -> bool:
     size = np.abs(scaled)
     return bool(np.all(size <= 2.0**53) and np.all(np.abs(scaled - np.rint(scaled)) <= np.minimum(size * 2e-15, 1e-3)))

@@ -44,14 +44,14 @@ _CROWDED = 1e-4  # of the largest number: two that are closer leave goal values 
 _LARGEST_POWER = 280  # of ten, with room below the largest float for weights and slopes
 
 
-def relative_gap(asked: float | None, whole: bool) -> float:
+def relative_gap(asked: float | None, integral: bool) -> float:
     """The gap within which a goal is optimal: the one asked for, or else none if the goal's values are whole."""
     if asked is not None:
         return asked
-    return 0.0 if whole else DEFAULT_GAP
+    return 0.0 if integral else DEFAULT_GAP
 
 
-def is_whole_step(step: float) -> bool:
+def is_integer_step(step: float) -> bool:
     """Whether multiples of this are whole numbers. It may have been scaled and scaled back."""
     return round(step) >= 1 and abs(step - round(step)) <= 4 * LAST_BITS * step
 
@@ -61,23 +61,23 @@ def add_up(row: Ints, terms: Floats, count: int, least_noise: float = DECIMAL_NO
     if (decimals := as_whole(terms)) is None:
         sums, sizes = (np.bincount(row, each, count).astype(np.float64) for each in (terms, np.abs(terms)))
         return sums, SUM_NOISE * sizes
-    wholes, scale = decimals
-    if np.abs(wholes).sum(dtype=np.float64) < 2.0**53:
-        return np.bincount(row, wholes, count) / scale, np.full(count, least_noise)
+    integers, scale = decimals
+    if np.abs(integers).sum(dtype=np.float64) < 2.0**53:
+        return np.bincount(row, integers, count) / scale, np.full(count, least_noise)
     unbounded = np.zeros(count, dtype=object)
-    np.add.at(unbounded, row, wholes.astype(object))
+    np.add.at(unbounded, row, integers.astype(object))
     return (unbounded / scale).astype(np.float64), np.full(count, least_noise)
 
 
 def add_shares(
-    row: Ints, values: Floats, share: Floats | float, count: int, least_noise: float, *, whole: bool, fractions: bool
+    row: Ints, values: Floats, share: Floats | float, count: int, least_noise: float, *, integral: bool, fractions: bool
 ) -> tuple[Floats, Floats]:
-    """`add_up` for values times shares. `whole`: the allocation is; `fractions`: the model allows them."""
-    if whole and not fractions:
+    """`add_up` for values times shares. `integral`: the allocation is; `fractions`: the model allows them."""
+    if integral and not fractions:
         return add_up(row, values, count, least_noise)
     terms = values * share
     noise = SUM_NOISE * np.bincount(row, np.abs(terms), count)
-    if whole:  # a linear program's answer has a solver's error even where its shares happen to be whole
+    if integral:  # a linear program's answer has a solver's error even where its shares happen to be whole
         sums, own_noise = add_up(row, values, count, least_noise)
         return sums, np.maximum(own_noise, noise, dtype=np.float64)
     largest = max_by(row, np.abs(values), count)

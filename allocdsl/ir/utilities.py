@@ -31,16 +31,16 @@ class ScaledUtilities:
         limit = np.zeros(0) if problem.utility_cap is None else problem.utility_cap.limit
         binding = limit < problem.agent_pairs.sums(np.maximum(problem.utility, 0))[: len(limit)]
         numbers = np.concatenate([problem.utility, limit[binding]])
-        whole, scale = as_whole(numbers) or _as_fractions(numbers) or _rounded(numbers)
-        divisor = max(int(np.gcd.reduce(whole, initial=0)), 1)
-        whole = whole // divisor
-        if np.abs(whole).sum(dtype=np.float64) >= 2.0**59:
-            whole = whole.astype(object)
-        value, cap = whole[: problem.pair_count], None
+        integers, scale = as_whole(numbers) or _as_fractions(numbers) or _rounded(numbers)
+        divisor = max(int(np.gcd.reduce(integers, initial=0)), 1)
+        integers = integers // divisor
+        if np.abs(integers).sum(dtype=np.float64) >= 2.0**59:
+            integers = integers.astype(object)
+        value, cap = integers[: problem.pair_count], None
         if binding.any():
-            cap = np.zeros(len(limit), dtype=whole.dtype)
+            cap = np.zeros(len(limit), dtype=integers.dtype)
             np.add.at(cap, problem.pair_agent, np.maximum(value, 0))
-            cap[binding] = whole[problem.pair_count :]
+            cap[binding] = integers[problem.pair_count :]
         return cls(value, cap, Fraction(divisor) / scale)
 
     def totals(self, problem: Problem, assigned: Ints) -> Ints:

@@ -242,8 +242,8 @@ def _are_ranks(sample: Sample) -> bool:
     if any(ordinal(text) for cells in sample.cells.values() for text in cells):
         return True
     rows = [[number for number in row if number] for row in sample.numbers(sample.columns).tolist() if any(row)]
-    whole = all(number == int(number) and 0 < number <= len(sample.columns) for row in rows for number in row)
-    return whole and most(min(row) == 1 and len(set(row)) == len(row) for row in rows if len(row) > 1)
+    integral = all(number == int(number) and 0 < number <= len(sample.columns) for row in rows for number in row)
+    return integral and most(min(row) == 1 and len(set(row)) == len(row) for row in rows if len(row) > 1)
 
 
 def _kind(texts: Sequence[str], ranks: bool, words: set[str]) -> Values:

@@ -22,8 +22,8 @@ _LONGEST_SHOWN = 60
 def fold_text(text: str) -> str:
     """`text` without regard to case, outer spaces, Unicode form, or the `.0` after a whole number."""
     text = _fold(text)
-    whole = _WHOLE_WITH_POINT.fullmatch(text) if "." in text else None
-    return whole[1] if whole else text
+    integral = _WHOLE_WITH_POINT.fullmatch(text) if "." in text else None
+    return integral[1] if integral else text
 
 
 def fold_name(text: str) -> str:

@@ -21,7 +21,7 @@ from allocdsl.methods.goods import (
 from allocdsl.methods.goods.search import method as maxmin_search
 from allocdsl.methods.groups import core, frosting, gap, guess_frosting, min_extra_seats
 from allocdsl.methods.lottery import shares
-from allocdsl.methods.lottery.whole import method as lottery
+from allocdsl.methods.lottery.integral import method as lottery
 from allocdsl.methods.mechanisms import (
     efficiency_adjusted,
     immediate_acceptance,

@@ -6,7 +6,7 @@ from collections import deque
 
 import numpy as np
 
-from allocdsl.audit.envy.weights import whole_bounds
+from allocdsl.audit.envy.weights import integer_bounds
 from allocdsl.audit.tally import totals
 from allocdsl.ir import Allocation, Check, Floats, Ints, Measure, Problem, Ragged
 from allocdsl.ir.tolerances import SHARE_NOISE
@@ -57,8 +57,8 @@ def by_name(problem: Problem, allocation: Allocation) -> dict[str, list[str] | d
     for pair in allocation.assigned.tolist():
         agent, resource = problem.pair_agent[pair], problem.pair_resource[pair]
         held[problem.agents.names[agent]][problem.resources.names[resource]] = plain(allocation.share[pair])
-    whole = allocation.is_whole
-    return {name: list(shares) if whole else shares for name, shares in held.items()}
+    integral = allocation.is_whole
+    return {name: list(shares) if integral else shares for name, shares in held.items()}
 
 
 def _utilities(problem: Problem, allocation: Allocation) -> Floats:
@@ -86,7 +86,7 @@ def _one_seat_each(problem: Problem, allocation: Allocation) -> bool:
     if not allocation.is_whole or not all(each.soft or (each.plain and each.per_member) for each in problem.quotas):
         return False
     for side in ("resource", "agent"):
-        least, most = whole_bounds(*problem.member_bounds(side))
+        least, most = integer_bounds(*problem.member_bounds(side))
         count = np.bincount(problem.pair_member(side)[allocation.assigned], minlength=len(least))
         if np.any((count < least) | (count > most)):
             return False
@@ -102,7 +102,7 @@ def _improving_cycle(problem: Problem, allocation: Allocation) -> Allocation | N
     worth, outside, agents = ScaledUtilities.of(problem), len(problem.resources), np.arange(len(problem.agents))
     held = np.full(len(agents), -1)
     held[problem.pair_agent[allocation.assigned]] = allocation.assigned
-    may_leave, may_take = whole_bounds(*problem.member_bounds("agent"))
+    may_leave, may_take = integer_bounds(*problem.member_bounds("agent"))
     offered = np.flatnonzero((may_take[problem.pair_agent] >= 1) & (allocation.share == 0))
     leaving = agents[(may_leave == 0) & (held >= 0)]
     mover = np.concatenate([problem.pair_agent[offered], leaving])
@@ -113,7 +113,7 @@ def _improving_cycle(problem: Problem, allocation: Allocation) -> Allocation | N
     mover, target, gain = mover[gain >= 0], target[gain >= 0], gain[gain >= 0]
 
     node = np.append(problem.pair_resource, outside)
-    least, most = whole_bounds(*problem.member_bounds("resource"))
+    least, most = integer_bounds(*problem.member_bounds("resource"))
     load = np.bincount(node[allocation.assigned], minlength=outside)
     free, spare = np.flatnonzero(load < most), np.flatnonzero(load > least)
     tail = np.concatenate([node[held[mover]], free, np.full(len(spare), outside)])

@@ -18,7 +18,7 @@ from allocdsl.ir.tolerances import COUNT_NOISE
 from allocdsl.ir.utilities import ScaledUtilities
 
 
-def whole_bounds(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+def integer_bounds(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
     """The least and the most that a count between these bounds can be."""
     return np.ceil(np.maximum(lower, 0.0) - COUNT_NOISE), np.floor(upper + COUNT_NOISE)
 
@@ -56,7 +56,7 @@ def _charge(problem: Problem, prices: Sequence[Mapping[str, Any]], earned: Ints)
             rows[name] = {quota.label(row): row for row in range(len(quota.rows))}
         if (row := rows[name].get(entry["row"])) is None:
             return None
-        bound = whole_bounds(quota.lower[row], quota.upper[row])[price > 0]
+        bound = integer_bounds(quota.lower[row], quota.upper[row])[price > 0]
         if not math.isfinite(bound):
             return None
         earned[quota.rows[row]] -= price
@@ -66,7 +66,7 @@ def _charge(problem: Problem, prices: Sequence[Mapping[str, Any]], earned: Ints)
 
 def _best_takers(problem: Problem, earned: Ints) -> int:
     """The most that the pairs can earn if only the resources' own bounds hold."""
-    least, most = whole_bounds(*problem.member_bounds("resource"))
+    least, most = integer_bounds(*problem.member_bounds("resource"))
     order = np.argsort(-(earned.astype(np.int64) if np.abs(earned).max(initial=0) < 2**62 else earned))
     order = order[np.argsort(problem.pair_resource[order], kind="stable")]
     resource = problem.pair_resource[order]

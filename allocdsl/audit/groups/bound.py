@@ -80,16 +80,16 @@ def _spread(rows: Ragged, numbers: Floats, pair_count: int) -> Floats:
     return np.bincount(rows.index, np.repeat(numbers, rows.sizes), pair_count).astype(np.float64, copy=False)
 
 
-def _whole(problem: Problem, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+def _integral(problem: Problem, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
     """Bounds on a count, which round inward unless shares may be fractions."""
     return (lower, upper) if problem.allow.fractions else (np.ceil(lower - COUNT_NOISE), np.floor(upper + COUNT_NOISE))
 
 
 def _usable(problem: Problem) -> Bools:
     """The pairs that no rule forbids outright."""
-    usable = (_whole(problem, *problem.member_bounds("agent"))[1] > 0)[problem.pair_agent]
+    usable = (_integral(problem, *problem.member_bounds("agent"))[1] > 0)[problem.pair_agent]
     if problem.allow.extra_seats is None:
-        usable &= (_whole(problem, *problem.member_bounds("resource"))[1] > 0)[problem.pair_resource]
+        usable &= (_integral(problem, *problem.member_bounds("resource"))[1] > 0)[problem.pair_resource]
     for rule in problem.requirements:
         if isinstance(rule, Threshold) and rule.measure.kind in ("min", "max"):
             rows = rule.measure.rows
@@ -112,13 +112,13 @@ def _worth(problem: Problem, claims: Mapping[str, Any], score: Floats, usable: B
         if problem.allow.unlimited_seats
         else min(problem.allow.seat_limit or 0, len(problem.agents))
     )
-    worth = _bound_worth(prices, *_whole(problem, *problem.member_bounds("resource")))
+    worth = _bound_worth(prices, *_integral(problem, *problem.member_bounds("resource")))
     worth += spare * float(prices.max(initial=0.0))
     score = score - prices[problem.pair_resource]
     for entry in claims.get("rule_prices", ()):
         charge, rule_worth = _priced_rule(problem, entry)
         score, worth = score - charge, worth + rule_worth
-    fewest, most = _whole(problem, *problem.member_bounds("agent"))
+    fewest, most = _integral(problem, *problem.member_bounds("agent"))
     pairs = problem.agent_pairs
     if np.any(np.minimum(most, pairs.sizes) > 1) or np.any((fewest > 0) & (fewest < 1)):
         raise ValueError("prices bound only a model in which each agent gets one resource or none")
@@ -148,7 +148,7 @@ def _priced_rule(problem: Problem, entry: Mapping[str, Any]) -> tuple[Floats, fl
     charge = weight * _spread(rows, prices, count)
     if not part:
         if isinstance(rule, Quota) and rule.weight is None:
-            lower, upper = _whole(problem, lower, upper)
+            lower, upper = _integral(problem, lower, upper)
         return charge, _bound_worth(
             prices, lower - np.inf if ratios["lower"] else lower, upper + np.inf if ratios["upper"] else upper
         )

@@ -127,7 +127,7 @@ def as_field(title: tree.Name, names: Names | list[str]) -> Field:
 
 
 def _values(line: tree.Repeat, params: Mapping[str, float | str], resources: int) -> list[str]:
-    def whole(end: tree.Name) -> int:
+    def integer(end: tree.Name) -> int:
         value = params.get(end.text, end.text)
         if not (value.removeprefix("-").isdecimal() if isinstance(value, str) else float(value).is_integer()):
             raise ModelError("a range runs between whole numbers or params", end.place, "list other values with commas")
@@ -135,11 +135,11 @@ def _values(line: tree.Repeat, params: Mapping[str, float | str], resources: int
 
     values: dict[str, str] = {}
     for each in line.values:
-        if isinstance(each, tree.Span) and whole(each.first) > whole(each.last):
+        if isinstance(each, tree.Span) and integer(each.first) > integer(each.last):
             raise ModelError("this range is empty", each.place, "a range goes from low to high")
-        count = len(values) + (whole(each.last) - whole(each.first) + 1 if isinstance(each, tree.Span) else 1)
+        count = len(values) + (integer(each.last) - integer(each.first) + 1 if isinstance(each, tree.Span) else 1)
         limits.check(min(count, 10**18) * resources, limits.COPIES, "copies of resources", each.place)
-        listed = range(whole(each.first), whole(each.last) + 1) if isinstance(each, tree.Span) else [each.text]
+        listed = range(integer(each.first), integer(each.last) + 1) if isinstance(each, tree.Span) else [each.text]
         for text in (str(value).strip(SPACES) for value in listed):
             if not text or fold_text(text) in values:
                 raise ModelError(f"{quoted(text)} is listed twice" if text else "a value cannot be empty", each.place)

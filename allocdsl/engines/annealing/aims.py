@@ -40,7 +40,7 @@ class Total:
 
     @classmethod
     def of(cls, network: Network, rows: Linear, sign: float = 1.0) -> Total:
-        units = scaled(rows.sum() * sign, network.whole)
+        units = scaled(rows.sum() * sign, network.integral)
         return cls(units.rows.merged(), units.scale * sign, units.step)
 
     def score(self, columns: Floats) -> float:
@@ -167,7 +167,7 @@ def _totals(network: Network, goal: MeasureGoal | FairGoal, factor: Floats) -> t
 
 def _window(network: Network, goal: MeasureGoal | FairGoal, factor: Floats) -> Window:
     sums, counts = _totals(network, goal, factor)
-    units = scaled(sums, network.whole)
+    units = scaled(sums, network.integral)
     totals = Cells.of(0 if counts is None else RATIO, units.rows, counts)
     step = units.step if counts is None or is_bottleneck(goal) else 0.0
     both = isinstance(goal, FairGoal) and goal.combine == "spread"
@@ -178,7 +178,7 @@ def _welfare(network: Network, goal: FairGoal) -> Total:
     """The function is a table, which is exact where the totals are on a grid that is not too fine."""
     sums, counts = _totals(network, goal, np.ones(len(goal.weight)))
     weight = goal.weight if len(sums) == len(goal.weight) else goal.weight[goal.measure.counts > 0]  # type: ignore[operator]
-    units = scaled(sums, network.whole)
+    units = scaled(sums, network.integral)
     rows = units.rows.merged()
     least, most = rows.extent()
     low, high = float(least.min(initial=0.0)), float(most.max(initial=0.0))

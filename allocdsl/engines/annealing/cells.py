@@ -106,7 +106,7 @@ class Network:
         self.blocks: list[Cells] = []
         # For each column, the two options of which it is the product; the option itself and -1; or its cell and -2.
         self.first, self.second = np.arange(len(options)), np.full(len(options), -1)
-        self.whole = np.ones(len(options), dtype=bool)
+        self.integral = np.ones(len(options), dtype=bool)
 
     def copy(self) -> Network:
         twin = copy.copy(self)
@@ -120,11 +120,11 @@ class Network:
         columns = self._columns(*np.divmod(keys, max(count, 1)))
         return np.where(one == other, one, columns[position])
 
-    def inner(self, cells: Cells, whole: bool = False) -> Linear:
+    def inner(self, cells: Cells, integral: bool = False) -> Linear:
         """The values of new inner cells."""
         start = sum(map(len, self.blocks))
         self.blocks.append(replace(cells, flags=cells.flags | INNER))
-        return Linear.of(self._columns(np.arange(start, start + len(cells)), np.full(len(cells), -2), whole))
+        return Linear.of(self._columns(np.arange(start, start + len(cells)), np.full(len(cells), -2), integral))
 
     def require(self, cells: Cells) -> None:
         """Add rules. Those that their totals cannot break are left out."""
@@ -175,7 +175,7 @@ class Network:
             500 + len(a) + 2 * len(self.options.copies),
         )
 
-    def _columns(self, first: Ints, second: Ints, whole: bool = True) -> Ints:
-        self.whole = np.append(self.whole, np.full(len(first), whole))
+    def _columns(self, first: Ints, second: Ints, integral: bool = True) -> Ints:
+        self.integral = np.append(self.integral, np.full(len(first), integral))
         self.first, self.second = np.append(self.first, first), np.append(self.second, second)
         return np.arange(len(self.first) - len(first), len(self.first))

@@ -16,7 +16,7 @@ from allocdsl.engines.annealing.aims import Aim, Window
 from allocdsl.engines.annealing.rules import network_of, require
 from allocdsl.engines.annealing.search import Search
 from allocdsl.ir import Allocation, FairGoal, Floats, Goal, GoalValue, Ints, MeasureGoal, Outcome, Problem
-from allocdsl.ir.tolerances import ROUNDING, is_whole_step, relative_gap
+from allocdsl.ir.tolerances import ROUNDING, is_integer_step, relative_gap
 from allocdsl.runtime.run import Run
 
 _FOR_LATER_GOALS = 0.5  # of the time that is left
@@ -115,7 +115,7 @@ def _raise(search: Search, goal: Goal, aim: Aim, standing: _Standing, until: flo
     found = [math.inf if is_curved else bounds.counted(network, aim)]
     if is_plain and isinstance(standing.bound, float | int):
         found.append(standing.bound * aim.scale)
-    gap = relative_gap(search.run.settings.gap, whole=is_whole_step(aim.step / abs(aim.scale)))
+    gap = relative_gap(search.run.settings.gap, integral=is_integer_step(aim.step / abs(aim.scale)))
 
     def enough() -> float:
         bound = min(found)

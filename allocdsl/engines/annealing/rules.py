@@ -37,14 +37,14 @@ def network_of(problem: Problem) -> Network:
 def require(network: Network, rows: Linear, lower: Numbers, upper: Numbers, unless_none: Linear | None = None) -> None:
     """Keep the expressions within bounds, as exactly as the audit judges them."""
     lower, upper = spread(lower, len(rows)) - rows.constant, spread(upper, len(rows)) - rows.constant
-    units = scaled(rows - rows.constant, network.whole)
+    units = scaled(rows - rows.constant, network.integral)
     lower, upper = lower * units.scale, upper * units.scale
     if step := units.step:
         give = 0.0 if units.whole else step / 4
         lower, upper = ceil(lower / step, units.scale) * step, floor(upper / step, units.scale) * step
     else:
         give = _GIVE * float(np.abs(units.rows.value).min(initial=units.scale))
-    count = None if unless_none is None else scaled(unless_none, network.whole).rows
+    count = None if unless_none is None else scaled(unless_none, network.integral).rows
     network.require(Cells.of(0 if count is None else OR_NONE, units.rows, count, lower - give, upper + give))
 
 
@@ -93,7 +93,7 @@ def _part(network: Network, part: Part) -> Linear:
             return each.added(part.rows)
         case Used():
             ones = Linear.constants(np.ones(len(part.pairs)))
-            used = network.inner(Cells.of(RANGE | OR_NONE, options.sums(part.pairs), ones, upper=0.0), whole=True)
+            used = network.inner(Cells.of(RANGE | OR_NONE, options.sums(part.pairs), ones, upper=0.0), integral=True)
             return (used * part.cost).added(part.cells)
         case Violation():
             return violations(network, part.quota, part.squared).added(part.quota_rows)
@@ -124,7 +124,7 @@ def _distances(
 ) -> Linear:
     ends = np.concatenate([lower, upper])
     others = [Linear.constants(ends[np.isfinite(ends)]), *([] if unless_none is None else [unless_none])]
-    units = scaled(Linear.stack([rows, *others]), network.whole)
+    units = scaled(Linear.stack([rows, *others]), network.integral)
 
     def converted(each: Linear) -> Linear:
         each = (each * units.scale).merged()

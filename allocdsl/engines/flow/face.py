@@ -61,14 +61,14 @@ class Face:
         pairs = self.network.pair_count
         rest = np.zeros(len(self.network.tail))
         rest[:pairs] = np.where(self.open_pairs, cost, 0)
-        whole = np.array_equal(rest, np.rint(rest))
+        integral = np.array_equal(rest, np.rint(rest))
         reduced, exponent = np.zeros(len(rest)), 0
         if not rest.any():
             return 0.0
         while True:
             carried = np.ldexp(reduced, exponent)
             exponent = math.frexp(np.abs(carried + rest).max())[1] - COST_BITS
-            exponent = max(exponent, 0) if whole else exponent
+            exponent = max(exponent, 0) if integral else exponent
             leading = np.rint(np.ldexp(rest, -exponent))
             rest -= np.ldexp(leading, exponent)
             rounded = (np.ldexp(carried, -exponent) + leading).astype(np.int64)

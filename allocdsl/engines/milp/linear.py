@@ -13,7 +13,7 @@ from allocdsl.formulation import Linear
 from allocdsl.formulation.scaling import scaled
 from allocdsl.formulation.totals import Sums
 from allocdsl.ir import Floats, GoalValue, ProfileGoal, Ragged
-from allocdsl.ir.tolerances import BOUND_MARGIN, COST_PRECISION, LEAST_GAP, ROW_PRECISION, is_whole_step
+from allocdsl.ir.tolerances import BOUND_MARGIN, COST_PRECISION, LEAST_GAP, ROW_PRECISION, is_integer_step
 
 _SHARPER = 0.01
 
@@ -37,7 +37,7 @@ def maximize_sum(
     if hidden := None if units.whole else total.hidden:
         step, largest = hidden.step * scale, hidden.largest * scale
     if gap is None:
-        gap = search.gap(whole=is_whole_step(step / scale))
+        gap = search.gap(integral=is_integer_step(step / scale))
     blurred = 0 < step < largest * COST_PRECISION
     step = 0.0 if blurred else step
 

@@ -18,7 +18,7 @@ from allocdsl.formulation import Formulation, Linear
 from allocdsl.formulation.scaling import scaled
 from allocdsl.formulation.totals import Sums
 from allocdsl.ir import Bools, Floats
-from allocdsl.ir.tolerances import ROW_PRECISION, TIE, is_whole_step
+from allocdsl.ir.tolerances import ROW_PRECISION, TIE, is_integer_step
 
 
 class OrderedOutcomes:
@@ -27,14 +27,14 @@ class OrderedOutcomes:
     def __init__(self, search: Search, totals: Sums) -> None:
         units = scaled(totals.rows, search.model.integer)
         self._search, self._totals = search, totals
-        self._rows, self._scale, self._whole = units.rows, units.scale, units.whole
+        self._rows, self._scale, self._integral = units.rows, units.scale, units.whole
         size, self._resolution = np.abs(units.rows.value), totals.resolution.times(units.scale)
         step, largest = units.step, float(size.max(initial=0.0))
         if totals.hidden and not units.whole:
             step, largest = self._resolution.step, self._resolution.largest
-        self._whole_goal = is_whole_step(step / units.scale)
+        self._integer_goal = is_integer_step(step / units.scale)
         # Whole numbers that are too long for a solver's rows must still be exact, unless a gap is allowed.
-        too_long = self._whole_goal and not units.whole and not search.run.settings.gap
+        too_long = self._integer_goal and not units.whole and not search.run.settings.gap
         self._blur = largest * ROW_PRECISION if too_long else 0.0
         self._step = step if units.whole or too_long else 0.0
         self._noise = NOISE * float(size.min(initial=1.0))
@@ -48,8 +48,8 @@ class OrderedOutcomes:
             np.sort(least)[dropped],
             min(np.sort(most)[dropped], ceiling * self._scale * (1 + math.copysign(1e-9, ceiling))),
         )
-        highest = max(lowest, math.floor(highest + 1e-6) if self._whole else highest)
-        worst = Linear.of(model.add_columns(1, lowest, highest, self._whole))
+        highest = max(lowest, math.floor(highest + 1e-6) if self._integral else highest)
+        worst = Linear.of(model.add_columns(1, lowest, highest, self._integral))
         margin = self._clipped(model, highest) - worst
         if dropped:
             left_out = model.add_binaries(len(margin))
@@ -62,7 +62,7 @@ class OrderedOutcomes:
         """Maximize the worst total after `dropped`, and hold it."""
         search = self._search
         if gap is None:
-            gap = search.gap(self._whole_goal and self._step > 0)
+            gap = search.gap(self._integer_goal and self._step > 0)
         objective = Linear.of(self.worst(search.model, dropped, ceiling).column)
         target = Target(
             objective,
@@ -100,7 +100,7 @@ class OrderedOutcomes:
         while settled < len(self._rows):
             entries = self._sorted(search.share)
             level, ties = float(entries[settled]), self._ties(entries, settled)
-            if not tight and (ties == 1 or not self._whole):
+            if not tight and (ties == 1 or not self._integral):
                 reached = self._raise_next(settled, 1)
                 if not reached.proven:
                     return self._own(entries[:settled], reached.bound), False
@@ -109,7 +109,7 @@ class OrderedOutcomes:
             if settled:
                 self._constrain(entries[:settled], level)
             if ties > 1:
-                reached = self._thin(entries[:settled], level) if self._whole else self._raise_next(settled, ties)
+                reached = self._thin(entries[:settled], level) if self._integral else self._raise_next(settled, ties)
                 if not reached.proven:
                     return self._own(entries[: settled + tight]), False
                 entries = self._sorted(search.share)
@@ -119,7 +119,7 @@ class OrderedOutcomes:
                         return self._own(entries[:settled], reached.bound), False
                     tight = True
                     continue
-                if not self._whole and self._ties(entries, settled) < ties:
+                if not self._integral and self._ties(entries, settled) < ties:
                     continue
             # A gain in the last bits can bring in an allocation with more ties than the search has vouched for.
             settled, tight = settled + min(ties, self._ties(entries, settled)), False
@@ -130,7 +130,7 @@ class OrderedOutcomes:
         now = self._totals.at(self._search.share) * self._scale
         floor = now - self._tie * np.abs(now) - self._leeway
         held = LexicographicConstraint(lambda share: bool(np.all(self._totals.at(share) * self._scale >= floor)))
-        self._search.constrain(self._rows, np.rint(now) if self._whole else now, held, exact=self._whole)
+        self._search.constrain(self._rows, np.rint(now) if self._integral else now, held, exact=self._integral)
 
     def _raise_next(self, settled: int, count: int) -> Reached:
         """Maximize the sum of the `count` entries after the settled ones."""
@@ -138,7 +138,7 @@ class OrderedOutcomes:
         model, entries, end = search.model.copy(), self._sorted(search.share), settled + count
         before, lowest = float(entries[:settled].sum()), float(entries[settled])
         highest = max(lowest, float(np.sort(model.extent(self._rows)[1])[end - 1]))
-        level = Linear.of(model.add_columns(1, lowest, highest, self._whole))
+        level = Linear.of(model.add_columns(1, lowest, highest, self._integral))
         objective = level * end - self._shortfall(model, level, highest) - before
 
         def score(share: Floats) -> float:
@@ -167,7 +167,7 @@ class OrderedOutcomes:
         floor = wanted - self._tie * np.abs(wanted) - self._leeway
         held = LexicographicConstraint(lambda share: bool(np.all(self._sorted(share)[: len(floor)] >= floor)))
         shortfall = self._shortfall(search.model, Linear.constants(level), level)
-        search.constrain(-shortfall, -float((level - settled).sum()), held, exact=self._whole)
+        search.constrain(-shortfall, -float((level - settled).sum()), held, exact=self._integral)
 
     def _shortfall(self, model: Formulation, level: Linear, highest: float) -> Linear:
         """The total by which the totals fall short of a level that is at most `highest`, when minimized."""
@@ -225,4 +225,4 @@ class OrderedOutcomes:
 
     def _own(self, entries: Floats, *more: float) -> list[float]:
         own = np.append(entries, more) / self._scale
-        return (np.rint(own) if self._whole_goal else own).tolist()
+        return (np.rint(own) if self._integer_goal else own).tolist()

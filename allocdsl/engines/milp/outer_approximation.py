@@ -37,7 +37,7 @@ class OuterApproximation:
         model = search.model
         self._search, self._totals, self.welfare = search, totals, Welfare(goal, weight)
         units = scaled(totals.rows, model.integer)
-        self._whole = units.whole
+        self._integral = units.whole
         self._scale = np.full(len(weight), units.scale) if units.whole else row_scales(totals.rows.merged())
         self._rows = units.rows if units.whole else (totals.rows * self._scale).merged()
         self._least, self._most = model.extent(self._rows)
@@ -117,7 +117,7 @@ class OuterApproximation:
         if prune and welfare.is_steep:
             # A lower total would by itself be worse than the best so far.
             lowest = (2 * size / welfare.weight[rows]) ** (1 / welfare.goal.exponent) * welfare.base * scale[rows]
-            floor = np.clip(np.floor(lowest) if self._whole else lowest, floor, most)
+            floor = np.clip(np.floor(lowest) if self._integral else lowest, floor, most)
         sure, counted = model.extent(self._counted)[0][rows] > 0, self._counted[rows]
         total = self._tie(model, rows, sure, floor, most)
 
@@ -126,7 +126,9 @@ class OuterApproximation:
             factor = welfare.weight[rows[which]] * unit
             return value * factor, slope * factor / scale[rows[which]]
 
-        envelope = Envelope(model, total, counted, (floor, most), worth, self._whole, (self._grain * self._plain)[rows])
+        envelope = Envelope(
+            model, total, counted, (floor, most), worth, self._integral, (self._grain * self._plain)[rows]
+        )
         gap, absolute_gap = welfare.gaps(self._search, self.positives)
         if model.relaxed:  # near a smooth optimum, shares are off by the root of the gap
             gap, absolute_gap = (
@@ -199,7 +201,7 @@ class OuterApproximation:
 
     def _own(self, share: Floats | None = None) -> Floats:
         totals = self._totals.at(self._search.share if share is None else share)
-        if self._whole:
+        if self._integral:
             return np.rint(totals * self._scale) / self._scale
         return np.where(np.abs(totals * self._scale) < self._grain * 1e-6, 0.0, totals)
 
@@ -230,7 +232,7 @@ class OuterApproximation:
     def _least_positive(self) -> Floats:
         """For each row, a total below which nothing is positive; in a relaxed model, nothing worth telling from 0."""
         rows = self._rows
-        if self._whole:
+        if self._integral:
             return np.ones(len(rows))
         smallest = min_by(rows.row, np.abs(rows.value), len(rows))
         smallest = np.where(np.isfinite(smallest), smallest, 1.0)
@@ -296,8 +298,8 @@ class OuterApproximation:
         for _ in range(100):
             middle = (low + high) / 2
             low, high = np.where(finite(middle), low, middle), np.where(finite(middle), middle, high)
-        edge = np.floor(high + COUNT_NOISE) if self._whole else np.round(high, 9)
-        past = edge + np.where(self._whole | (edge == 0), self._grain, self._grain * 1e-5)
+        edge = np.floor(high + COUNT_NOISE) if self._integral else np.round(high, 9)
+        past = edge + np.where(self._integral | (edge == 0), self._grain, self._grain * 1e-5)
         self._floor = np.where(inside, self._least, np.where(finite(edge), edge, past))
         narrower = search.model.copy()
         narrower.add_rows(self._rows[~inside], lower=self._floor[~inside])

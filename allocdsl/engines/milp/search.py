@@ -92,10 +92,10 @@ class Search:
         finally:
             self._spared = None
 
-    def gap(self, whole: bool = False) -> float:
+    def gap(self, integral: bool = False) -> float:
         """The relative gap for a goal, given whether its values are whole numbers."""
-        gap = relative_gap(self.run.settings.gap, whole)
-        return gap if whole else max(gap, LEAST_GAP)
+        gap = relative_gap(self.run.settings.gap, integral)
+        return gap if integral else max(gap, LEAST_GAP)
 
     def constrain(
         self, rows: Linear, least: Floats | float, held: LexicographicConstraint | None = None, exact: bool = False
@@ -268,11 +268,11 @@ class Search:
             if not model.relaxed:
                 model.add_rows(cuts, lower=1.0)
             return False
-        if not model.relaxed and not self.program(model).whole_rows_hold(values):
+        if not model.relaxed and not self.program(model).integer_rows_hold(values):
             completed = self._completed(model, allocation.share)
             if completed.status == "unknown":
                 return None
-            if completed.values is None or not self.program(model).whole_rows_hold(completed.values):
+            if completed.values is None or not self.program(model).integer_rows_hold(completed.values):
                 model.add_no_good_cut(allocation)
                 return False
         for held in self._constraints:
@@ -298,7 +298,7 @@ class Search:
         share = model.allocation(values).share
         if len(model.guard_cuts(Allocation(share))):
             return False
-        return self.program(model).whole_rows_hold(values) and all(held.keeps(share) for held in self._constraints)
+        return self.program(model).integer_rows_hold(values) and all(held.keeps(share) for held in self._constraints)
 
     def _completed(self, model: Formulation, share: Floats) -> Solution:
         """Values for the other columns that go with these shares."""
@@ -306,7 +306,7 @@ class Search:
         if np.any(share < program.lower[:count] - LEAST_SHARE) or np.any(share > program.upper[:count] + LEAST_SHARE):
             return Solution("infeasible")
         if program.column_count == count:
-            fits = program.violation(share) <= SUM_NOISE if model.relaxed else program.whole_rows_hold(share)
+            fits = program.violation(share) <= SUM_NOISE if model.relaxed else program.integer_rows_hold(share)
             return Solution("optimal", values=share) if fits else Solution("infeasible")
         lower, upper = (np.concatenate([share, ends[count:]]) for ends in (program.lower, program.upper))
         return backends.solve(replace(program, lower=lower, upper=upper), self.run)

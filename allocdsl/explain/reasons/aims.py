@@ -56,21 +56,21 @@ def aims(tally: Tally, proven: bool) -> Iterator[Aim]:
 def _by_outcome(tally: Tally, position: int, proven: bool) -> list[Ints] | None:
     """A worst value or a leximin, where no set holds two pairs: for each level, how many are worse than it."""
     goal = tally.problem.goals[position]
-    if not isinstance(goal, MeasureGoal | FairGoal) or (whole := as_whole(goal.measure.values)) is None:
+    if not isinstance(goal, MeasureGoal | FairGoal) or (integers := as_whole(goal.measure.values)) is None:
         return None
     measure, sign = goal.measure, 1.0 if goal.maximize else -1.0
     if isinstance(goal, FairGoal):
         combine = goal.combine if measure.kind == "sum" and np.all(goal.weight == 1) else None
     else:
         combine = "min" if measure.kind == ("min" if goal.maximize else "max") else None
-    half_step = 0.5 / whole[1]
+    half_step = 0.5 / integers[1]
     if combine in ("leximin", "leximax"):
-        levels = np.union1d(sign * whole[0] / whole[1], [0.0])[1:] - half_step
+        levels = np.union1d(sign * integers[0] / integers[1], [0.0])[1:] - half_step
     elif combine in ("min", "max") and proven:
         levels = np.array([np.nanmin(sign * tally.measure(measure).values, initial=np.inf) - half_step])
     else:
         return None
-    if len(levels) > _MOST_LEVELS or np.abs(whole[0]).max(initial=0) > 2**40:
+    if len(levels) > _MOST_LEVELS or np.abs(integers[0]).max(initial=0) > 2**40:
         return None
     try:
         claims = ({"goal": position, "form": "worse", "level": level} for level in levels.tolist())

@@ -130,7 +130,7 @@ def _solve(problem: Problem, network: Network, loads: dict[Goal, Count], run: Ru
         run.offer(Outcome("feasible", Allocation(network.shares(flow))))
 
     face, tickets = Face(network, lambda: run.expired, offer), _ticket_costs(problem)
-    gap = relative_gap(run.settings.gap, whole=False)
+    gap = relative_gap(run.settings.gap, integral=False)
     finished: list[_Inexact | None] = []
     leveled = [_leveled(problem, goal, network, loads.get(goal), run) for goal in problem.goals]
     notes, timed_out = [], False

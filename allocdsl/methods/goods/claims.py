@@ -45,13 +45,13 @@ def everything_bound(most: Floats, dropped: int = 0) -> Bound:
 
 def meets(division: Division, value: float, bound: float, run: Run) -> bool:
     """Whether a value is optimal, to the run's gap."""
-    whole = division.step[1] == 1 if division.step else bool(np.all(division.value % 1 == 0))
-    return bound - value <= relative_gap(run.settings.gap, whole) * value
+    integral = division.step[1] == 1 if division.step else bool(np.all(division.value % 1 == 0))
+    return bound - value <= relative_gap(run.settings.gap, integral) * value
 
 
 def promised(division: Division, level: float, divisor: float) -> str:
     """A fractional division's level over a divisor, as the least total that it ensures."""
-    if division.whole and level * SOLVER_NOISE < 1:
+    if division.integral and level * SOLVER_NOISE < 1:
         return amount(division, math.ceil(level / divisor))
     return f"{division.real(level / divisor):,.6g}"
 
@@ -62,7 +62,7 @@ def amount(division: Division, value: float) -> str:
 
 def certificate(problem: Problem, division: Division, bounds: Sequence[Bound], **claims: Any) -> dict[str, Any]:
     stated = [bound.stated(problem, division) for bound in bounds]
-    return {"goods": {"step": division.real(1) if division.whole else None, "bounds": stated, **claims}}
+    return {"goods": {"step": division.real(1) if division.integral else None, "bounds": stated, **claims}}
 
 
 def poor_section(problem: Problem, division: Division, totals: Floats) -> tuple[Section, ...]:

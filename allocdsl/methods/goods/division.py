@@ -48,7 +48,7 @@ class Division:
         return cls(agents, len(problem.resources), agent.astype(np.intp), good.astype(np.intp), value, cap, step)
 
     @property
-    def whole(self) -> bool:
+    def integral(self) -> bool:
         return self.step is not None
 
     @cached_property
@@ -78,7 +78,7 @@ class Division:
 
     def above(self, amount: float) -> float:
         """The least amount that counts as more."""
-        return amount + 1 if self.whole else max(amount * (1 + 1e-9), float(self.value.min(initial=np.inf)))
+        return amount + 1 if self.integral else max(amount * (1 + 1e-9), float(self.value.min(initial=np.inf)))
 
     def sums(self, owner: Ints) -> Floats:
         """The value of each agent's goods, before her cap."""

@@ -110,13 +110,13 @@ def weighted_bound(division: Division, weights: Floats, dropped: int = 0) -> Bou
     if low == math.inf or refuted(low):
         return proven(0.0)
     high = supply(math.inf) * _MARGIN**2 / demand
-    high = math.floor(high) + 1.0 if division.whole else high
-    grain = 1.0 if division.whole else 0.0
+    high = math.floor(high) + 1.0 if division.integral else high
+    grain = 1.0 if division.integral else 0.0
     if high - grain >= division.value.max():
         return proven(high - grain)
     while high - low > max(grain, 1e-11 * high):
         middle = math.sqrt(low * high) if high > 4 * low else (low + high) / 2
-        middle = float(math.floor(middle)) if division.whole else middle
+        middle = float(math.floor(middle)) if division.integral else middle
         low, high = (low, middle) if refuted(middle) else (middle, high)
     return proven(high - grain)
 

@@ -3,7 +3,7 @@
 shape, translate       Problem -> Market (market) and Objectives (objective)
 prices, smoothing      nearly optimal prices, which leave few agents undecided
 relaxation, optimum    the fractional optimum at a vertex, from LPs over those agents (programs)
-whole, search          the best whole allocation within the capacities
+integral, search       the best whole allocation within the capacities
 extra, rounding, seats the fewest added seats that reach the fractional optimum; any_model, outside markets
 shares, findings       `require proportional`; the certificate and the tables of a result
 """

@@ -35,14 +35,14 @@ def misfit_by_default(problem: Problem) -> str | None:
 
 
 def run(problem: Problem, run: Run) -> Outcome:
-    from allocdsl.methods.groups import whole
+    from allocdsl.methods.groups import integral
     from allocdsl.methods.groups.entry import on_market
     from allocdsl.methods.groups.min_extra_seats import solve
 
     if problem.allow.unlimited_seats:
         return solve(problem, run, patient=False)
     try:
-        return on_market(problem, run, lambda market, run: whole.solve(problem, market, run))
+        return on_market(problem, run, lambda market, run: integral.solve(problem, market, run))
     except BackendError as error:
         if run.best is not None:
             raise

@@ -14,7 +14,7 @@ from allocdsl.methods.groups import prices as price_method
 from allocdsl.methods.groups.market import Infeasible, Market
 from allocdsl.methods.groups.objective import Objective
 from allocdsl.methods.groups.optimum import Optimum
-from allocdsl.methods.groups.relaxation import FEW_RIVALS, relax
+from allocdsl.methods.groups.relaxation import LOW_DIMENSION, relax
 from allocdsl.methods.groups.translate import factors, measure_of, stated_value, totals_of
 from allocdsl.runtime.run import Declined, OutOfTime, Run
 from allocdsl.words import counted
@@ -114,7 +114,7 @@ def _digits(number: float, digits: int) -> float:
 def _groups(optimum: Optimum, options: Ints, shares: Floats | float, owed: bool) -> Section:
     assert optimum.goal is not None
     measure, objective = measure_of(optimum.goal), optimum.objective
-    sharp = owed or objective.kind != "concave" or optimum.levels[0].market.rivals <= FEW_RIVALS
+    sharp = owed or objective.kind != "concave" or optimum.levels[0].market.dimension <= LOW_DIMENSION
     reached = _in_own_terms(optimum, objective.totals.at(options, shares))
     best = _in_own_terms(optimum, optimum.due(optimum.totals) if owed else optimum.totals)
     digits = 7 if sharp else 4
@@ -149,7 +149,7 @@ def _price_of_fairness(
     measure = Measure("sum", "", values, Ragged.single(np.arange(problem.pair_count)))
     sign = 1.0 if goal.maximize else -1.0
     plain = Objective.over(market, "sum", totals_of(problem, market, measure).times(sign))
-    reached, small = float(plain.totals.at(options, shares)[0]), market.rivals <= FEW_RIVALS
+    reached, small = float(plain.totals.at(options, shares)[0]), market.dimension <= LOW_DIMENSION
     if run.expired or (not small and price_method.price_count(market) > price_method.MOST_PRICES):
         return
     best = relax(market, plain, run).bound if small else price_method.rough_bound(market, plain, run)

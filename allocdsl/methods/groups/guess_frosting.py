@@ -80,8 +80,8 @@ def _guess(aim: extra.Aim, run: Run) -> Ints:
             return choice
         if len(split := vertex.options[market.undecided(vertex.options)]):
             heaviest = split[np.argmax(_weights(market, split))]
-            rivals = np.setdiff1d(np.flatnonzero(market.agent == market.agent[heaviest]), [heaviest])
-            guesses += [np.append(ruled_out, heaviest), union(ruled_out, rivals)]
+            others = np.setdiff1d(np.flatnonzero(market.agent == market.agent[heaviest]), [heaviest])
+            guesses += [np.append(ruled_out, heaviest), union(ruled_out, others)]
     raise MethodError(
         f"this model is too large for guess-frosting: {MOST_GUESSES:,} guesses were not enough", hint=_OTHER_METHODS
     )

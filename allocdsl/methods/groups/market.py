@@ -149,8 +149,8 @@ class Market:
         return np.diff(self.start, append=self.option_count)
 
     @property
-    def rivals(self) -> int:
-        """The options beyond one per agent: the size of the decision."""
+    def dimension(self) -> int:
+        """The options beyond one per agent: the dimension of the product of their simplices."""
         return self.option_count - len(self.start)
 
     def with_limits(self, *limits: Limit) -> Market:

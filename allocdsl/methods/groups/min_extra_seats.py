@@ -39,7 +39,8 @@ def solve(problem: Problem, run: Run, patient: bool) -> Outcome:
         to_the_end = patient or search.is_patient(market, run)
         if (outcome := extra.save_seats(extra.Aim.of(problem, market, run), run, to_the_end)) is None:
             raise Declined("no whole allocation reaches the fractional optimum")
-        if outcome.status == "feasible" and market.rivals <= search.SMALL and any_model.confirm(problem, outcome, run):
+        is_small = market.dimension <= search.SMALL
+        if outcome.status == "feasible" and is_small and any_model.confirm(problem, outcome, run):
             needed = outcome.certificate["groups"]["needed_seats"]
             return replace(outcome, status="optimal", bounds=(), notes=outcome.notes[: needed > 0])
         return outcome

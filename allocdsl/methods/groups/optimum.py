@@ -11,7 +11,7 @@ from allocdsl.ir import Bools, Floats, Goal, GoalValue, Ints, Problem
 from allocdsl.ir.tolerances import LEAST_GAP, ROW_PRECISION, power_fits
 from allocdsl.methods.groups.market import Limit, Market
 from allocdsl.methods.groups.objective import Objective
-from allocdsl.methods.groups.relaxation import FEW_RIVALS, Relaxed, relax
+from allocdsl.methods.groups.relaxation import LOW_DIMENSION, Relaxed, relax
 from allocdsl.methods.groups.translate import is_leximin, objective_of, stated_value
 from allocdsl.runtime.run import Declined, Run
 
@@ -116,7 +116,7 @@ def optimum_of(
         floors = np.full(np.count_nonzero(held), least - _HOLDING_MARGIN * abs(least))
         market = level.market.with_limits(Limit.floors(level.objective.totals.rows(held), floors))
         rest = level.objective.only(~held)
-        large = market.rivals > FEW_RIVALS
+        large = market.dimension > LOW_DIMENSION
         relaxed = _relax_on_face(market, rest, levels, run) if large else relax(market, rest, run)
         levels.append(level := Level(market, rest, relaxed, on_face=large))
     return Optimum(goal, tuple(levels))

@@ -2,8 +2,8 @@
 
 Given a weight per group and a price per resource, each agent takes her best option. Her maximum is replaced by a
 log-sum-exp, whose temperature falls round by round, and a barrier keeps each price on its side of 0. A round looks
-only at the agents whose best option has a close rival, so rounds get cheaper. The result is a guess, which the LP
-of relaxation.py makes exact.
+only at the agents who have a second option of small reduced cost, so rounds get cheaper. The result is a guess, which
+the LP of relaxation.py makes exact.
 """
 
 from __future__ import annotations
@@ -28,7 +28,7 @@ _FIRST_TEMPERATURE = 0.18  # times the typical lead of an agent's best option
 _COOLING = 3.0
 _TIED = 3e-8  # times the typical lead: options that are still this close count as tied
 _LINEAR_TIED = 1e-4  # the same for a sum or min once only ties are left; no curve makes their weights differ hugely
-_PLATEAU = 0.03  # of the rivals: a smaller change over three rounds shows that they are tied
+_PLATEAU = 0.03  # of the dimension: a smaller change over three rounds shows that only ties are left
 _LEAP = 20.0
 _WINDOW = 9.0  # temperatures; an option further behind its agent's best is set aside for the round
 _CORE_WINDOW = 6.0
@@ -39,7 +39,7 @@ _WIDENING = 0.01  # of each bound, in seats, so that prices stay finite when eve
 _SAMPLED_ROUNDS = 2  # the hottest rounds would look at every option, so they look at a sample of the agents
 _SAMPLE = 120  # options per price
 _LONGEST_STRIDE = 20
-_MANY_RIVALS = 200_000
+_HIGH_DIMENSION = 200_000
 _SMALL_SYSTEM = 800
 _BALANCED = 0.5  # temperatures per price: a step that gains less is the last of its round
 _STEPS = 8
@@ -57,18 +57,18 @@ class Guess:
     totals: Floats  # of the objective
 
     def core(self, market: Market) -> Ints:
-        """Each agent's best option and its close rivals, and the cheapest ways into and out of each resource.
+        """Each agent's options of small reduced cost, and the cheapest ways into and out of each resource.
 
         Without the last, the LP could put almost any price on a resource that no close call touches.
         """
         near = self.reduced_cost <= _CORE_WINDOW * self.temperature
-        rivals = np.flatnonzero((self.reduced_cost > 0) & (self.reduced_cost <= 30 * _CORE_WINDOW * self.temperature))
-        rivals = rivals[np.argsort(self.reduced_cost[rivals], kind="stable")]
+        close = np.flatnonzero((self.reduced_cost > 0) & (self.reduced_cost <= 30 * _CORE_WINDOW * self.temperature))
+        close = close[np.argsort(self.reduced_cost[close], kind="stable")]
         best, held = np.flatnonzero(self.reduced_cost == 0), np.zeros(len(market.start), dtype=np.intp)
         held[market.agent[best]] = market.resource[best]
-        for resource in (market.resource[rivals], held[market.agent[rivals]]):
-            ways = Ragged.group(resource, len(market.loads.upper) + 1, rivals)
-            near[ways.index[np.arange(len(rivals)) - ways.start[ways.row] < _WAYS]] = True
+        for resource in (market.resource[close], held[market.agent[close]]):
+            ways = Ragged.group(resource, len(market.loads.upper) + 1, close)
+            near[ways.index[np.arange(len(close)) - ways.start[ways.row] < _WAYS]] = True
         return np.flatnonzero(near)
 
 
@@ -87,7 +87,7 @@ def guess(market: Market, objective: Objective, run: Run) -> Guess:
 
 def rough_bound(market: Market, objective: Objective, run: Run) -> float:
     """A true bound on the objective, from the first rounds alone."""
-    *_, found = islice(rounds(market, objective, run), 1 if market.rivals > _MANY_RIVALS else 3)
+    *_, found = islice(rounds(market, objective, run), 1 if market.dimension > _HIGH_DIMENSION else 3)
     worth = found.prices.worth(market, found.prices.scores(market, objective.totals))
     return objective.bound(found.prices.goal, worth)
 
@@ -99,11 +99,11 @@ def rounds(market: Market, objective: Objective, run: Run) -> Iterator[Guess]:
     lead = float(reduced_cost @ reduced_cost / reduced_cost.sum()) if reduced_cost.any() else 1.0
     temperature, repeats = _FIRST_TEMPERATURE * lead, 0
     tied = lead * _TIED
-    history: list[tuple[Floats, float, int]] = []  # the point, temperature and rivals of the last rounds
+    history: list[tuple[Floats, float, int]] = []  # the point, temperature and dimension of the last rounds
     near = np.zeros(market.option_count, dtype=bool)
     dual.point[: dual.bound_count] = temperature / dual.unit[: dual.bound_count]
     noise = None if reduced_cost.any() else _noise(market, temperature)
-    if (stride := min(_LONGEST_STRIDE, market.rivals // max(_SAMPLE * dual.bound_count, 20_000))) > 1:
+    if (stride := min(_LONGEST_STRIDE, market.dimension // max(_SAMPLE * dual.bound_count, 20_000))) > 1:
         sample = np.flatnonzero(market.agent % stride == 0)
         for _ in range(_SAMPLED_ROUNDS):
             view = Smoothed(market, dual.blocks, dual.matrices, sample, noise, temperature, stride)
@@ -116,7 +116,7 @@ def rounds(market: Market, objective: Objective, run: Run) -> Iterator[Guess]:
         # A round that is repeated keeps its options, or the prices would swing between two sets of them.
         near = (reduced_cost <= _WINDOW * temperature) | (near & bool(repeats))
         options = np.flatnonzero(near)
-        rivals = len(options) - len(market.start)
+        dimension = len(options) - len(market.start)
         if noise is None and temperature < tied:
             noise = _noise(market, temperature)
         view = Smoothed(market, dual.blocks, dual.matrices, options, noise, temperature)
@@ -127,7 +127,7 @@ def rounds(market: Market, objective: Objective, run: Run) -> Iterator[Guess]:
         returned = np.count_nonzero(reduced_cost <= 2 * temperature) - np.count_nonzero(
             reduced_cost[options] <= 2 * temperature
         )
-        balanced = balanced and bool(returned <= 0.02 * rivals)
+        balanced = balanced and bool(returned <= 0.02 * dimension)
         if not balanced:
             _refute(market, prices)
         repeats = 0 if balanced else repeats + 1
@@ -136,8 +136,8 @@ def rounds(market: Market, objective: Objective, run: Run) -> Iterator[Guess]:
             if run.expired:
                 return
             colder = temperature / _COOLING
-            history = [*history[-2:], (dual.point, temperature, rivals)] if not repeats else []
-            if noise is None and len(history) == 3 and np.ptp([past[2] for past in history]) <= _PLATEAU * rivals:
+            history = [*history[-2:], (dual.point, temperature, dimension)] if not repeats else []
+            if noise is None and len(history) == 3 and np.ptp([past[2] for past in history]) <= _PLATEAU * dimension:
                 # With only ties left, the prices are linear in the temperature and can be carried a long way.
                 colder, tied = temperature / _LEAP, tied if objective.kind == "concave" else lead * _LINEAR_TIED
                 dual.extrapolate(history[1][0], (temperature - colder) / (history[1][1] - temperature))

@@ -13,18 +13,18 @@ from allocdsl.methods.groups.market import Limit, Market, Totals
 class CoreProgram(Builder):
     """Each agent holds her option in `base` unless a column moves her, so an agent with two options needs no row."""
 
-    def __init__(self, market: Market, core: Ints, base: Ints | None = None, whole: bool = False) -> None:
+    def __init__(self, market: Market, core: Ints, base: Ints | None = None, integral: bool = False) -> None:
         super().__init__()
         self.market = market
         self.base = market.top(core, np.zeros(len(core))) if base is None else base
         self.moves = core[self.base[market.agent[core]] != core]
         self.mover = market.agent[self.moves]
-        columns = self.add_columns(len(self.moves), upper=1.0, integer=whole)
+        columns = self.add_columns(len(self.moves), upper=1.0, integer=integral)
         several = market.undecided(self.moves)
         agents, row = np.unique(self.mover[several], return_inverse=True)
         self.add_rows(Linear.entries(len(agents), row, columns[several]), upper=1.0)
         self.seats = Linear.constants(np.zeros(len(market.loads.upper)))
-        self.whole = whole
+        self.integral = integral
 
     def linear(self, totals: Totals) -> Linear:
         """The totals as expressions in the columns."""
@@ -39,7 +39,7 @@ class CoreProgram(Builder):
         loads = self.market.loads
         if spare:
             room = np.where(np.isfinite(loads.upper), spare, 0.0)
-            self.seats = Linear.of(self.add_columns(len(room), upper=room, integer=self.whole))
+            self.seats = Linear.of(self.add_columns(len(room), upper=room, integer=self.integral))
             self.add_rows(self.seats.sum(), upper=spare)
         return self.add_limit(loads, give - self.seats)
 

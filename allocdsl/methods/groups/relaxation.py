@@ -23,7 +23,7 @@ from allocdsl.methods.groups.objective import Objective
 from allocdsl.methods.groups.programs import CoreProgram
 from allocdsl.runtime.run import Declined, OutOfTime, Run
 
-FEW_RIVALS = 2_500  # options beyond one per agent; up to here the whole LP is faster than the price method
+LOW_DIMENSION = 2_500  # options beyond one per agent; up to here the whole LP is faster than the price method
 
 _COST = 1e3  # of the dearest step, so that a solver's tolerance on costs is far below it
 _PIECES = 5e-8 * 1.5 ** np.arange(49)  # the ends of the pieces, as logarithms of their ratio to the centre
@@ -49,7 +49,7 @@ def relax(market: Market, objective: Objective, run: Run, core: Ints | None = No
 
     A concave value settles long before the totals do. With `sharp`, and in a small market, they must settle too.
     """
-    sharp = sharp or market.rivals <= FEW_RIVALS
+    sharp = sharp or market.dimension <= LOW_DIMENSION
     core, guide, centre, rough = _opening(market, objective, run, core)
     proof: tuple[float, Prices, Floats] | None = None
     entering, recentrings, repaired = 4 * len(market.loads.upper) + 500, 0, False
@@ -99,7 +99,7 @@ def _opening(
             if (found := _solve_concave(market, objective, run)) is not None:
                 return found[0][found[1] > 1e-6], guide, objective.totals.at(*found), None
     rough = None
-    if market.rivals > FEW_RIVALS:
+    if market.dimension > LOW_DIMENSION:
         priced = market if price_method.price_count(market) <= price_method.MOST_PRICES else replace(market, side=())
         if price_method.price_count(priced) <= price_method.MOST_PRICES:
             run.progress("finding prices")

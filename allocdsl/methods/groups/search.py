@@ -22,7 +22,7 @@ from allocdsl.methods.groups.programs import CoreProgram
 from allocdsl.methods.groups.relaxation import Relaxed
 from allocdsl.runtime.run import Run
 
-SMALL = 1_000  # rivals; up to here a search goes on to its proof
+SMALL = 1_000  # the dimension up to which a search goes on to its proof
 
 # A large search stops after the round of this number, counted from 1, once its gap is this small.
 _CLOSE_ENOUGH = ((1, 1e-4), (2, 1e-3), (4, 1e-2))
@@ -48,7 +48,7 @@ class Found:
 
 
 def allowed_gap(objective: Objective, value: float, gap: float | None) -> float:
-    gap = relative_gap(gap, whole=bool(objective.step) and float(objective.step).is_integer())
+    gap = relative_gap(gap, integral=bool(objective.step) and float(objective.step).is_integer())
     size = objective.size(value)
     if objective.is_nash:
         return size * float(np.log1p(max(gap, _LEAST_GAP)))
@@ -57,7 +57,7 @@ def allowed_gap(objective: Objective, value: float, gap: float | None) -> float:
 
 def is_patient(market: Market, run: Run) -> bool:
     """Whether to go on until there is a proof: in a small market, or when the user names a gap."""
-    return market.rivals <= SMALL or run.patient
+    return market.dimension <= SMALL or run.patient
 
 
 def is_well_scaled(market: Market) -> bool:
@@ -83,7 +83,7 @@ def cores(relaxed: Relaxed, window: Callable[[], float], first: int) -> Iterator
 
 def round_vertex(market: Market, objective: Objective, relaxed: Relaxed, run: Run) -> Ints | None:
     """The best rounding at the prices of the totals. With no side limits it is a flow, and loses nothing at them."""
-    program = CoreProgram(market, relaxed.options, whole=True)
+    program = CoreProgram(market, relaxed.options, integral=True)
     program.add_all_limits()
     gain = program.linear(objective.totals) * relaxed.prices.goal
     gain = replace(gain, constant=0 * gain.constant) * (100 / (np.abs(gain.value).max(initial=0.0) or 1.0))
@@ -160,7 +160,7 @@ class _CoreSearch:
         """Search one core. Returns whether the solver finished."""
         for _ in range(_CUT_ROUNDS if nodes is None else 2):
             base = self.found.choice
-            program = CoreProgram(self.market, core if base is None else union(core, base), base, whole=True)
+            program = CoreProgram(self.market, core if base is None else union(core, base), base, integral=True)
             program.add_all_limits()
             gain, offset, unit = self._add_objective(program)
             solution = backends.solve(

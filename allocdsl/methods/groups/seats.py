@@ -52,7 +52,7 @@ def solve_core(
     slack: Sequence[Floats | float] | None = None,
 ) -> tuple[Ints | None, Solution]:
     """The choice within a core that adds the fewest seats, from `least` to `most`, and the solver's verdict."""
-    program = CoreProgram(market, core if start is None else union(core, start), start, whole=True)
+    program = CoreProgram(market, core if start is None else union(core, start), start, integral=True)
     program.add_loads(most)
     program.add_rows(program.seats.sum(), lower=least if most else 0.0)
     cost = [program.seats]

@@ -13,7 +13,7 @@ _FEW_PAIRS = 1_000
 _STEEPEST = -200
 
 
-def whole_bounds(problem: Problem, side: SideName) -> tuple[Floats, Floats]:
+def integer_bounds(problem: Problem, side: SideName) -> tuple[Floats, Floats]:
     lower, upper = problem.member_bounds(side)
     return np.ceil(lower - COUNT_NOISE), np.floor(upper + COUNT_NOISE)
 
@@ -22,7 +22,7 @@ def misfit(problem: Problem) -> str | None:
     """Why the problem is no market, as a clause. The features that a method honours are checked before."""
     if not problem.pair_count:
         return "no pair is allowed"
-    if np.any(np.minimum(whole_bounds(problem, "agent")[1], problem.agent_pairs.sizes) > 1):
+    if np.any(np.minimum(integer_bounds(problem, "agent")[1], problem.agent_pairs.sizes) > 1):
         return "some agent can get more than one resource"
     for requirement in problem.requirements:
         if isinstance(requirement, Threshold) and requirement.needs_a_pair:
@@ -55,5 +55,5 @@ def seats_added(problem: Problem, allocation: Allocation) -> int:
     if problem.allow.fractions is not None:
         beyond = problem.resource_pairs.sums(allocation.share) - problem.member_bounds("resource")[1]
         return int(np.ceil(np.maximum(beyond - ROW_PRECISION, 0.0)).sum())
-    beyond = problem.resource_pairs.sums(allocation.share) - whole_bounds(problem, "resource")[1]
+    beyond = problem.resource_pairs.sums(allocation.share) - integer_bounds(problem, "resource")[1]
     return int(np.ceil(np.maximum(beyond, 0.0).sum() - SHARE_NOISE))

@@ -11,7 +11,7 @@ from allocdsl.ir import Allowances, Floats, Ints, Measure, Outcome, Problem, Pro
 from allocdsl.methods.groups import shape
 from allocdsl.methods.groups.market import Infeasible, Limit, Market
 from allocdsl.methods.groups.objective import Objective
-from allocdsl.methods.groups.relaxation import FEW_RIVALS, relax
+from allocdsl.methods.groups.relaxation import LOW_DIMENSION, relax
 from allocdsl.methods.groups.translate import choice_of, market_of, totals_of
 from allocdsl.runtime.run import OutOfTime, Run
 
@@ -48,9 +48,9 @@ def _quotas_only(problem: Problem) -> Problem:
 
 
 def _suits_prices(quotas: Problem) -> bool:
-    large = quotas.pair_count - len(quotas.agents) > FEW_RIVALS and quotas.allow.fractions is None
+    large = quotas.pair_count - len(quotas.agents) > LOW_DIMENSION and quotas.allow.fractions is None
     plain = large and set(features(quotas)) <= {"extra_seats", "seat limit"} and shape.misfit(quotas) is None
-    return plain and not np.greater(*shape.whole_bounds(quotas, "resource")).any()
+    return plain and not np.greater(*shape.integer_bounds(quotas, "resource")).any()
 
 
 def _by_prices(problem: Problem, requirement: Proportional, rows: Ints, run: Run) -> tuple[Floats, bool]:
@@ -108,7 +108,7 @@ def with_shares(problem: Problem, market: Market, run: Run, solve: Callable[[Mar
             raise OutOfTime
         floors[position][rows] = most / len(totals[position])
 
-    if market.rivals <= FEW_RIVALS or problem.allow.fractions is not None:
+    if market.dimension <= LOW_DIMENSION or problem.allow.fractions is not None:
         for position, each in enumerate(totals):
             add_floors(position, np.arange(len(each)))
     while True:

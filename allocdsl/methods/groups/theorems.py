@@ -20,7 +20,7 @@ def misfit(problem: Problem) -> str | None:
         return "it adds seats, and the model does not say `allow extra_seats`"
     if reason := shape.misfit(problem):
         return reason
-    if np.any(shape.whole_bounds(problem, "resource")[0] > 0):
+    if np.any(shape.integer_bounds(problem, "resource")[0] > 0):
         return "rounding can leave a resource below its lower bound"
     with suppress(Infeasible):
         market = market_of(problem)

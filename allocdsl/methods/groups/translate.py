@@ -26,14 +26,14 @@ from allocdsl.ir import (
 from allocdsl.ir.tolerances import COUNT_NOISE, LAST_BITS, extreme_noise, scaled_power
 from allocdsl.methods.groups.market import Infeasible, Limit, Market, Totals
 from allocdsl.methods.groups.objective import Objective
-from allocdsl.methods.groups.shape import whole_bounds
+from allocdsl.methods.groups.shape import integer_bounds
 from allocdsl.runtime.run import Declined
 
 
 def market_of(problem: Problem) -> Market:
     """The market of a problem that `shape.misfit` passes. Raises Infeasible if an agent has no option."""
-    fewest, most = whole_bounds(problem, "agent")
-    lower, upper = whole_bounds(problem, "resource")
+    fewest, most = integer_bounds(problem, "agent")
+    lower, upper = integer_bounds(problem, "resource")
     usable = _within_extremes(problem)
     if np.any(most < 1):
         usable &= (most >= 1)[problem.pair_agent]

@@ -7,7 +7,7 @@ from allocdsl.methods.base import Method
 METHODS: tuple[Method, ...] = (
     Method(
         "lottery",
-        "allocdsl.methods.lottery.whole.method",
+        "allocdsl.methods.lottery.integral.method",
         "the model allows a lottery: it chooses among whole allocations that each meet every rule",
         honours=symmetry.READ | {"total", "used", "violation term", "squared violation"},
         needs=frozenset({"lottery"}),

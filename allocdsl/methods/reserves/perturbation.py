@@ -20,7 +20,7 @@ from allocdsl.methods.reserves.turns import turns
 _FORM = "give a mapping from (agent, resource) to a number, or a function of agent, resource and priority"
 
 
-def whole_costs(problem: Problem, market: ReserveSystem, given: Any) -> Ints:
+def integer_costs(problem: Problem, market: ReserveSystem, given: Any) -> Ints:
     """A valid perturbation (Definition 2) over its common denominator, as Python integers.
 
     Agents who are tied in a category may differ, as no profile could otherwise select some allocations.
@@ -73,8 +73,8 @@ def selecting(problem: Problem, allocation: Allocation) -> dict[tuple[str, str],
     market = read(problem)
     assigned = np.flatnonzero(allocation.share[market.pair] == 1)
     held = market.held(assigned)
-    whole = np.count_nonzero(held != NOBODY) == len(allocation.assigned)
-    turn = turns(market, held) if whole and np.all(market.loads(held) <= market.quota) else None
+    integral = np.count_nonzero(held != NOBODY) == len(allocation.assigned)
+    turn = turns(market, held) if integral and np.all(market.loads(held) <= market.quota) else None
     cost = None if turn is None else _costs(market, assigned, turn)
     if cost is None or examine(market, held, cost).thresholds is None:
         hint = "`verify` shows which axiom it breaks"

@@ -18,7 +18,7 @@ from allocdsl.limits import MAGNITUDE
 from allocdsl.methods.reserves import rules
 from allocdsl.methods.reserves.cycles import examine
 from allocdsl.methods.reserves.market import ReserveSystem, read, reserves_misfit
-from allocdsl.methods.reserves.perturbation import whole_costs
+from allocdsl.methods.reserves.perturbation import integer_costs
 from allocdsl.runtime.run import OutOfTime, Run
 
 _COEFFICIENT_BITS = 30  # solvers stall or fail on larger objectives, so those are divided by a power of two
@@ -57,7 +57,7 @@ def _by_profile(problem: Problem, run: Run) -> Outcome:
         message = "a perturbation chooses among the satisfactory allocations, and so does this goal"
         raise ConfigError(message, problem.goals[0].rule.place, "leave out one of the two")
     market = read(problem)
-    _, outcome = _solve(problem, market, whole_costs(problem, market, run.settings.perturbation), run)
+    _, outcome = _solve(problem, market, integer_costs(problem, market, run.settings.perturbation), run)
     return replace(outcome, guarantee="Satisfactory, as an exact optimum of the given perturbation (Theorem 3).")
 
 

@@ -34,8 +34,8 @@ def run(problem: Problem, run: Run) -> Outcome:
         if np.all(risen[agent] - level[agent] <= ROUNDING):
             share = np.zeros(problem.pair_count)
             share[market.pair[pairs]] = np.minimum(level[agent], offer)
-            whole = np.rint(share)
-            share = np.where(np.abs(share - whole) < 10.0 ** (3 - _DECIMALS), whole, share.round(_DECIMALS))
+            integers = np.rint(share)
+            share = np.where(np.abs(share - integers) < 10.0 ** (3 - _DECIMALS), integers, share.round(_DECIMALS))
             guarantee = "Eligibility, capacities and priorities are respected, in shares."
             return Outcome("feasible", Allocation(share), guarantee=guarantee)
         level = np.maximum(level, risen)

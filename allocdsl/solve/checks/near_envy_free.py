@@ -143,7 +143,7 @@ class _ReallocationSearch:
     def _add_copy(self, builder: Builder, agent: int, contested: Linear) -> QuotaBlock:
         """An allocation that differs on contested items alone, and in which the agent envies no one."""
         problem, share, utilities = self.problem, self.allocation.share, self.utilities
-        copy = QuotaBlock(builder, problem, whole=True, seat_limit=problem.allow.seat_limit)
+        copy = QuotaBlock(builder, problem, integral=True, seat_limit=problem.allow.seat_limit)
         builder.add_rows(Linear.of(copy.pairs, 1 - 2 * share) + share - contested[problem.pair_resource], upper=0.0)
         hers, own = np.zeros(len(problem.resources)), problem.agent_pairs[agent]
         hers[problem.pair_resource[own]] = utilities.value[own]

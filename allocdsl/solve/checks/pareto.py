@@ -13,7 +13,7 @@ import numpy as np
 from allocdsl import backends
 from allocdsl.audit.envy.near import broken_quota
 from allocdsl.audit.envy.pareto import dominated
-from allocdsl.audit.envy.weights import whole_bounds
+from allocdsl.audit.envy.weights import integer_bounds
 from allocdsl.formulation.builder import Builder
 from allocdsl.ir import Allocation, Axiom, Check, Ints, Problem, SideName
 from allocdsl.runtime.run import OutOfTime, Run
@@ -47,7 +47,7 @@ def dominating(utilities: Utilities, allocation: Allocation, run: Run, gap: floa
     problem, builder, totals = utilities.problem, Builder(), utilities.totals(allocation)
     if _has_most_utility(utilities, allocation):
         return None
-    block = QuotaBlock(builder, problem, whole=True, seat_limit=problem.allow.seat_limit)
+    block = QuotaBlock(builder, problem, integral=True, seat_limit=problem.allow.seat_limit)
     sums, floors = block.sums(problem.agent_pairs, utilities.value), utilities.coefficients(totals)
     gain = block.capped(sums, utilities.cap).sum() - floors.sum()
     if utilities.sharp and problem.pair_count > _MANY_PAIRS:  # with no floors it is often a flow, and far easier
@@ -90,7 +90,7 @@ def _has_most_utility(utilities: Utilities, allocation: Allocation) -> bool:
     arcs: list[tuple[Ints, ...]] = [(agent[~held], resource[~held]), (resource[held], agent[held])]
     sides: tuple[tuple[SideName, int, int], ...] = (("agent", 0, 1), ("resource", agents, -1))
     for side, first, step in sides:  # flow enters at an agent and leaves at a resource
-        least, most = whole_bounds(*problem.member_bounds(side))
+        least, most = integer_bounds(*problem.member_bounds(side))
         count = np.bincount(problem.pair_member(side)[held], minlength=len(least))
         more, fewer = first + np.flatnonzero(count < most), first + np.flatnonzero(count > least)
         arcs += [(np.full(len(more), outside), more)[::step], (fewer, np.full(len(fewer), outside))[::step]]
@@ -108,7 +108,7 @@ def _has_most_utility(utilities: Utilities, allocation: Allocation) -> bool:
 def _dominating_shares(utilities: Utilities, allocation: Allocation, run: Run) -> Allocation | None:
     run.progress("searching for shares that dominate")
     problem, builder = utilities.problem, Builder()
-    block = QuotaBlock(builder, problem, whole=False, seat_limit=problem.allow.seat_limit)
+    block = QuotaBlock(builder, problem, integral=False, seat_limit=problem.allow.seat_limit)
     sums, floors = (
         block.sums(problem.agent_pairs, utilities.value),
         problem.agent_pairs.sums(utilities.value * allocation.share),

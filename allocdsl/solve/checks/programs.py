@@ -24,9 +24,9 @@ class QuotaBlock:
     `pairs` has a column for each pair. Capacities may rise by `seat_limit` seats in all, which `seats` then counts.
     """
 
-    def __init__(self, builder: Builder, problem: Problem, *, whole: bool, seat_limit: float | None) -> None:
-        self.builder, self.whole = builder, whole
-        self.pairs = builder.add_columns(problem.pair_count, upper=1.0, integer=whole)
+    def __init__(self, builder: Builder, problem: Problem, *, integral: bool, seat_limit: float | None) -> None:
+        self.builder, self.integral = builder, integral
+        self.pairs = builder.add_columns(problem.pair_count, upper=1.0, integer=integral)
         self.seats = None
         if seat_limit is not None:
             self.seats = builder.add_columns(len(problem.resources), upper=problem.resource_pairs.sizes, integer=True)
@@ -80,7 +80,7 @@ class QuotaBlock:
             rows = np.flatnonzero(np.isfinite(bound))
             if percent:
                 margin = count[rows] - self.sums(quota.totals, weight)[rows // quota.width] * (bound[rows] / 100)
-            elif self.whole and weight is None:
+            elif self.integral and weight is None:
                 margin = count[rows] - sign * np.ceil(sign * bound[rows] - COUNT_NOISE)
             else:
                 margin = count[rows] - bound[rows] * scale
@@ -108,8 +108,8 @@ class Utilities:
         self.cap = None if self.exact.cap is None else self.coefficients(self.exact.cap)
         self.slack = 0.0 if self.sharp else 1e-6  # by which a row gives way, so that rounding loses no allocation
 
-    def coefficients(self, whole: Ints) -> Floats:
-        return whole.astype(np.float64) * self._scale
+    def coefficients(self, integers: Ints) -> Floats:
+        return integers.astype(np.float64) * self._scale
 
     def totals(self, allocation: Allocation) -> Ints:
         """Each agent's exact utility in a whole allocation, after her cap."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from allocdsl import backends, words
 from allocdsl.audit.envy.near import broken_quota
-from allocdsl.audit.envy.weights import whole_bounds
+from allocdsl.audit.envy.weights import integer_bounds
 from allocdsl.audit.groups.proportional import doubtful_sets
 from allocdsl.audit.quotas import added_seats, check_quota
 from allocdsl.audit.tally import Tally
@@ -65,7 +65,7 @@ def _enough_seats(tally: Tally) -> float:
     problem, allow = tally.problem, tally.problem.allow
     if allow.extra_seats is None or allow.seat_limit is not None:
         return allow.seat_limit or 0
-    sound = (tally.whole or allow.fractions) and all(check_quota(tally, quota).holds for quota in problem.quotas)
+    sound = (tally.integral or allow.fractions) and all(check_quota(tally, quota).holds for quota in problem.quotas)
     return sum(added_seats(tally)[0].values()) if sound else problem.pair_count
 
 
@@ -74,7 +74,7 @@ def _dual_bound(problem: Problem, measure: Measure, row: int, prices: Floats, se
 
     Each agent takes her best pair less its price, and the prices of all the seats are paid back.
     """
-    (fewest, most), (least, capacity) = (whole_bounds(*problem.member_bounds(side)) for side in ("agent", "resource"))
+    (fewest, most), (least, capacity) = (integer_bounds(*problem.member_bounds(side)) for side in ("agent", "resource"))
     several = np.any(np.minimum(most, problem.agent_pairs.sizes) > 1)
     if problem.allow.fractions is not None or several or not np.isfinite(prices).all():
         return np.inf
@@ -93,7 +93,7 @@ def _with_seats_limited(problem: Problem, enough: float, run: Run) -> Problem:
         return problem
     if not enough:
         return problem.allowing(seat_limit=0)
-    block = QuotaBlock(Builder(), problem, whole=allow.fractions is None, seat_limit=enough)
+    block = QuotaBlock(Builder(), problem, integral=allow.fractions is None, seat_limit=enough)
     assert block.seats is not None
     solution = backends.solve(block.builder.program(Linear.of(block.seats), maximize=False), run)
     if solution.status not in ("optimal", "infeasible"):
@@ -103,7 +103,9 @@ def _with_seats_limited(problem: Problem, enough: float, run: Run) -> Problem:
 
 def _most(problem: Problem, measure: Measure, row: int, run: Run) -> float:
     """The most that this set can get within the hard quotas; 0 if nothing meets them. Raises OutOfTime."""
-    block = QuotaBlock(Builder(), problem, whole=problem.allow.fractions is None, seat_limit=problem.allow.seat_limit)
+    block = QuotaBlock(
+        Builder(), problem, integral=problem.allow.fractions is None, seat_limit=problem.allow.seat_limit
+    )
     values, pairs = np.zeros(problem.pair_count), measure.rows[row]
     scale = solver_scale(measure.values[pairs])
     values[pairs] = measure.values[pairs] * scale
@@ -117,6 +119,6 @@ def _most(problem: Problem, measure: Measure, row: int, run: Run) -> float:
         if solution.status != "optimal" or solution.values is None:
             raise OutOfTime
         best = block.allocation(solution.values)
-        if not block.whole or broken_quota(problem, best) is None:
+        if not block.integral or broken_quota(problem, best) is None:
             return float(Tally(problem, best).measure(measure).values[row])
         block.add_no_good(best)  # it passed within the solver's tolerance

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import assume, given, reject
 
 import allocdsl
-from allocdsl.methods.groups import search, whole
+from allocdsl.methods.groups import integral, search
 from allocdsl.solve import planner
 from tests.support.districts import block, fair_goal, fair_model, large, seats, small, value
 from tests.support.enumeration import best, is_best
@@ -88,7 +88,7 @@ def test_back_ends_agree(backend, allow):
 def test_the_route_of_large_markets_claims_no_more_than_it_has(seed):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(search, "SMALL", -1)
-        patch.setattr(whole, "_finish_exactly", None)
+        patch.setattr(integral, "_finish_exactly", None)
         result = allocdsl.compile(fair_model(seed, rules=1, spare=(-1, 0, 1))).solve(method="core")
     optimum = best(result.problem)
     assert (result.status == "infeasible") == (optimum is None)

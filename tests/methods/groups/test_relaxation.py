@@ -30,7 +30,7 @@ HARD = {
 def optimum(model, **settings):
     problem = model.problem
     market = market_of(problem)
-    assert market.rivals > relaxation.FEW_RIVALS
+    assert market.dimension > relaxation.LOW_DIMENSION
     return optimum_of(problem, market, problem.goals[0], Run(Settings(**settings)), sharp=True)
 
 

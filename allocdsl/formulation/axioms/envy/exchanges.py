@@ -33,8 +33,8 @@ class Exchanges:
         allow, entries = values.problem.allow, quotas.rows.value
         if values.cap is not None or allow.extra_seats or allow.transfers or not quotas.integer.all():
             return False
-        whole = bool(np.all(entries == np.rint(entries)) and np.abs(entries).max(initial=0) < 1e4)
-        return whole and quotas.column_count == values.problem.pair_count
+        integral = bool(np.all(entries == np.rint(entries)) and np.abs(entries).max(initial=0) < 1e4)
+        return integral and quotas.column_count == values.problem.pair_count
 
     def simple(self, allocation: Allocation) -> Linear:
         """The adds, drops, moves and swaps that improve an allocation which is within the quotas."""

@@ -25,8 +25,8 @@ class Values:
         self.value = self.coefficients(self.worth.value)
         self.cap = None if self.worth.cap is None else self.coefficients(self.worth.cap)
 
-    def coefficients(self, whole: Ints) -> Floats:
-        return whole.astype(np.float64) * self.step
+    def coefficients(self, integers: Ints) -> Floats:
+        return integers.astype(np.float64) * self.step
 
     def sums(self, offset: int = 0) -> Linear:
         """Each agent's utility before her cap, where column `offset + p` is pair p."""

@@ -55,7 +55,7 @@ class Fairness:
 
 def settle(division: Division, owner: Ints) -> Ints:
     """Make every move and swap that helps one agent and harms none."""
-    noise = 0.0 if division.whole else 1e-13
+    noise = 0.0 if division.integral else 1e-13
 
     def judge(one: Ints, two: Ints, one_had: Floats, two_had: Floats, one_has: Floats, two_has: Floats) -> Floats:
         gain = (one_has - one_had) + (two_has - two_had) - noise * (one_had + two_had)

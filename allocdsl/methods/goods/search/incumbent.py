@@ -23,7 +23,7 @@ class Incumbent:
 
     def __init__(self, division: Division, run: Run, dropped: int = 0, exponent: Floats | None = None) -> None:
         self.division, self.run, self.dropped = division, run, dropped
-        self.fairness = Fairness(0.0 if division.whole else 1e-12, exponent, division.real(1))
+        self.fairness = Fairness(0.0 if division.integral else 1e-12, exponent, division.real(1))
         self.proofs = [everything_bound(division.most, dropped)]
         self.bound = self.proofs[0].value
         self.on_change: Callable[[], None] = lambda: None

@@ -94,7 +94,7 @@ def improve(best: Incumbent, relaxation: Relaxation, effort: int, random: np.ran
     steps = min(_ROUND_STEPS + min(division.goods, 4 * _ROUND_STEPS), len(division.value))
     grain = _grain(best, effort)
     # Where the bundles can be searched exactly, tabu search has only to come close.
-    patience = effort if grain == 1 and division.whole else 4 * effort
+    patience = effort if grain == 1 and division.integral else 4 * effort
     failures = 0
     while failures < patience and not best.done:
         run.progress(f"searching: minimum {division.real(best.minimum):g}, bound {division.real(best.bound):g}")
@@ -124,18 +124,18 @@ def _grain(best: Incumbent, effort: int) -> float | None:
     affordable = _CELLS_AT_EFFORT_ONE * effort // (division.agents * (division.goods + 1) or 1)
     if division.goods > 500:
         return None
-    if division.whole and best.bound <= min(affordable, _FINEST_TARGET * effort):
+    if division.integral and best.bound <= min(affordable, _FINEST_TARGET * effort):
         return 1.0
     if affordable < _COARSEST_TARGET or division.goods > 12 * division.agents:
         return None
     grain = best.bound / min(affordable, _FINEST_TARGET * effort)
-    return math.ceil(grain) if division.whole else grain
+    return math.ceil(grain) if division.integral else grain
 
 
 def _search_bundles(best: Incumbent, weights: Floats, grain: float, effort: Effort) -> None:
     """Values are rounded up to the grain, so a target that is out of reach is out of reach in truth."""
     division = best.division
-    safety = 1.0 if division.whole else 1 + 1e-12
+    safety = 1.0 if division.integral else 1 + 1e-12
     market = ConfigurationLP(
         np.ceil(np.minimum(division.matrix, best.bound) / grain * safety).astype(np.intp), weights, best.run
     )

@@ -65,7 +65,8 @@ class _Stages:
             return
         division, best = self.division, self.best
         # Adding and taking away is exact only for whole numbers.
-        if len(self.problem.goals) == 1 and division.whole and division.agents ** min(division.goods + 1, 64) <= _TINY:
+        is_tiny = division.agents ** min(division.goods + 1, 64) <= _TINY
+        if len(self.problem.goals) == 1 and division.integral and is_tiny:
             best.consider(exchanges.try_all(division, best.owner, best.fairness, best.dropped))
             self.tried_all = True
         else:
@@ -158,7 +159,7 @@ class _Stages:
         if self.mean_bound is None:
             return False
         gap, mean = self.run.settings.gap, np.exp(np.average(np.log(self.best.totals), weights=self.exponent))
-        return bool(self.mean_bound <= mean * (1 + relative_gap(gap, whole=False)))
+        return bool(self.mean_bound <= mean * (1 + relative_gap(gap, integral=False)))
 
     def _offer(self, run: Run) -> None:
         outcome = self.outcome()

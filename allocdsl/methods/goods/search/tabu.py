@@ -60,7 +60,7 @@ def raise_minimum(
     best, highest, target, noise = owner.copy(), -math.inf, 0.0, 1e-12 * bound
     for step in range(steps):
         least = target - float((search.short / weights).max())
-        least = round(least) if division.whole else least
+        least = round(least) if division.integral else least
         if least > highest + noise:
             best[movable], highest = search.owner[:-1], least
         if highest >= bound - noise or run.expired:
@@ -68,7 +68,7 @@ def raise_minimum(
         if least >= target - noise:
             reached = max(reached, least)
             rise = (bound - reached) / 8
-            raised = reached + (max(math.floor(rise), 1) if division.whole else rise)
+            raised = reached + (max(math.floor(rise), 1) if division.integral else rise)
             search.short += (raised - target) * weights
             target = raised
         short = np.flatnonzero(search.short > noise)

@@ -17,8 +17,8 @@ from allocdsl.formulation import Linear, Program
 from allocdsl.ir import Bools, Floats, Ints
 from allocdsl.ir.arrays import components
 from allocdsl.ir.tolerances import COUNT_NOISE, LEAST_SHARE, TIE
-from allocdsl.methods.lottery.whole.equals import Equals
-from allocdsl.methods.lottery.whole.swaps import Swaps
+from allocdsl.methods.lottery.integral.equals import Equals
+from allocdsl.methods.lottery.integral.swaps import Swaps
 from allocdsl.runtime.run import OutOfTime, Run
 
 MOST_TYPES = 6_000  # left to chance; the odds take a dense matrix of this size squared
@@ -50,9 +50,9 @@ class Face:
         kept, certain = column[rows.column] >= 0, rows.at(np.where(share > 1 - LEAST_SHARE, 1.0, 0.0))
         rows = Linear.entries(len(rows), rows.row[kept], column[rows.column[kept]], rows.value[kept]).merged()
         lower, upper = rules.row_lower - certain, rules.row_upper - certain
-        whole = rows.row_sums(rows.value % 1) == 0
-        lower = np.where(whole, np.ceil(lower - COUNT_NOISE), lower)
-        upper = np.where(whole, np.floor(upper + COUNT_NOISE), upper)
+        integral = rows.row_sums(rows.value % 1) == 0
+        lower = np.where(integral, np.ceil(lower - COUNT_NOISE), lower)
+        upper = np.where(integral, np.floor(upper + COUNT_NOISE), upper)
         total = rows.at(self.share)
         lower, upper = (
             np.where(total > upper - LEAST_SHARE, upper, lower),

@@ -11,7 +11,7 @@ import allocdsl
 from allocdsl.audit import totals
 from allocdsl.errors import MethodError, ModelError
 from allocdsl.ir import FairGoal
-from allocdsl.methods.lottery.whole import herding, regions
+from allocdsl.methods.lottery.integral import herding, regions
 from allocdsl.runtime.run import OutOfTime
 from tests.support import lotteries
 from tests.support.small import fewer, seeds
@@ -57,7 +57,7 @@ def test_the_lottery_is_the_best_of_all(seed):
 
 @pytest.mark.parametrize("seed", range(25))
 def test_so_it_is_when_herding_goes_first(seed, monkeypatch):
-    monkeypatch.setattr("allocdsl.methods.lottery.whole.method._FEW_TYPES", 0)
+    monkeypatch.setattr("allocdsl.methods.lottery.integral.method._FEW_TYPES", 0)
     compare_with_all_lotteries(seed)
 
 

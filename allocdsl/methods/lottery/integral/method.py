@@ -35,11 +35,11 @@ from allocdsl.ir.tolerances import LEAST_SHARE, ROW_PRECISION
 from allocdsl.methods import flow
 from allocdsl.methods.base import fitting
 from allocdsl.methods.lottery import shares
+from allocdsl.methods.lottery.integral import goals, herding
+from allocdsl.methods.lottery.integral.equals import Equals
+from allocdsl.methods.lottery.integral.outcomes import Outcomes
+from allocdsl.methods.lottery.integral.regions import Empty, Hull, Region, Relaxation
 from allocdsl.methods.lottery.lottery import tidy
-from allocdsl.methods.lottery.whole import goals, herding
-from allocdsl.methods.lottery.whole.equals import Equals
-from allocdsl.methods.lottery.whole.outcomes import Outcomes
-from allocdsl.methods.lottery.whole.regions import Empty, Hull, Region, Relaxation
 from allocdsl.runtime.run import Declined, OutOfTime, Run
 
 _FEW_TYPES = 12  # left to chance, up to which column generation is as quick as herding
@@ -173,20 +173,20 @@ class _Search:
 
     def _herded(self, chance: Floats) -> herding.Herd | None:
         """None where the rules are not rows over the pairs alone, or there are too few types or too many."""
-        whole = self.outcomes.problem
-        if whole.axioms or not _FEW_TYPES < np.count_nonzero((chance > 0) & (chance < 1)) <= herding.MOST_TYPES:
+        integral = self.outcomes.problem
+        if integral.axioms or not _FEW_TYPES < np.count_nonzero((chance > 0) & (chance < 1)) <= herding.MOST_TYPES:
             return None
         rules = self.outcomes.model.program()
-        if rules.column_count > whole.pair_count:
-            rules = formulate(whole, relaxed=True).program()
-        if rules.column_count > whole.pair_count:
+        if rules.column_count > integral.pair_count:
+            rules = formulate(integral, relaxed=True).program()
+        if rules.column_count > integral.pair_count:
             return None
         self.run.progress("lottery: finding outcomes with the best chances")
         face = herding.Face(rules, chance[self.equals.pair_type], self.run)
         self.herd = herd = herding.Herd(face, self.equals, chance, self.problem.seed)
         next_offer = _FIRST_OFFER
         for outcome in herd.grow():
-            if rules.violation(Allocation.of(whole.pair_count, outcome).share) < LEAST_SHARE / 1000:
+            if rules.violation(Allocation.of(integral.pair_count, outcome).share) < LEAST_SHARE / 1000:
                 herd.outcomes += [outcome] * self.outcomes.passes_guards(outcome)
             if len(herd.outcomes) > next_offer:
                 self._offer(herd.outcomes, np.ones(len(herd.outcomes)))

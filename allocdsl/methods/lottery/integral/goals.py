@@ -25,8 +25,8 @@ from allocdsl.ir import (
 )
 from allocdsl.ir.arrays import sum_by
 from allocdsl.ir.tolerances import DEFAULT_GAP, LEAST_SHARE, ROW_PRECISION
-from allocdsl.methods.lottery.whole.equals import distinct
-from allocdsl.methods.lottery.whole.regions import Empty, Region
+from allocdsl.methods.lottery.integral.equals import distinct
+from allocdsl.methods.lottery.integral.regions import Empty, Region
 from allocdsl.words import cite
 
 _BINDING = 1e-6  # of the largest dual: a row with more cannot rise while the others keep their level

@@ -10,8 +10,8 @@ from allocdsl import backends
 from allocdsl.formulation import Builder, Linear, Program, Solution
 from allocdsl.ir import Floats, Ints
 from allocdsl.ir.tolerances import LEAST_GAP, ROW_PRECISION
-from allocdsl.methods.lottery.whole.equals import Equals, distinct
-from allocdsl.methods.lottery.whole.outcomes import Outcomes
+from allocdsl.methods.lottery.integral.equals import Equals, distinct
+from allocdsl.methods.lottery.integral.outcomes import Outcomes
 from allocdsl.runtime.run import OutOfTime, Run
 
 _SMOOTHING = 0.8  # the part of the best prices so far in those that are tried next
