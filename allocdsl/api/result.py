@@ -14,7 +14,7 @@ import numpy as np
 from allocdsl.api.source import ModelSource
 from allocdsl.compiler import Compiled
 from allocdsl.config import Settings
-from allocdsl.ir import Allocation, Certificate, Check, GoalValue, Ints, Problem, Section, Status
+from allocdsl.ir import Allocation, Certificate, Check, GoalValue, Ints, Problem, Section, Status, mask_of
 from allocdsl.solve.pipeline import Answer, proves_only_seats
 
 if TYPE_CHECKING:
@@ -160,8 +160,7 @@ class Result:
     @cached_property
     def unassigned(self) -> list[str]:
         agents = self.problem.agents
-        placed = np.zeros(len(agents), dtype=bool)
-        placed[self.problem.pair_agent[self.pairs]] = True
+        placed = mask_of(self.problem.pair_agent[self.pairs], len(agents))
         return [] if self.allocation is None else agents.named(agents.input_order[~placed[agents.input_order]])
 
     @cached_property

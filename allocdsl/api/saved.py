@@ -13,7 +13,7 @@ from allocdsl.api.source import ModelSource
 from allocdsl.compiler import Compiled
 from allocdsl.compiler.data import read_allocation
 from allocdsl.errors import DataError, Diagnostic, Place
-from allocdsl.ir import Allocation, Check
+from allocdsl.ir import Allocation, Check, scatter
 from allocdsl.report.document import FORMAT
 from allocdsl.syntax.tree import Source
 from allocdsl.tables import Loader
@@ -83,8 +83,7 @@ def read(given: Any, compiled: Compiled) -> SavedResult:
         raise DataError(f"this result has format {version}, and this release reads {FORMAT}", place, "upgrade allocdsl")
     problem = compiled.problem
     pairs = problem.find_pairs(stated.agent, stated.resource)
-    share = np.zeros(problem.pair_count)
-    share[pairs[pairs >= 0]] = stated.share[pairs >= 0]
+    share = scatter(pairs[pairs >= 0], stated.share[pairs >= 0], problem.pair_count)
     barred = np.flatnonzero((pairs < 0) & (stated.share != 0))
     named = [(problem.agents.names[stated.agent[at]], problem.resources.names[stated.resource[at]]) for at in barred]
     reasons = []

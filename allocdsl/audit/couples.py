@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from allocdsl import words
-from allocdsl.ir import Allocation, Bools, Check, Ints, Joint, Problem, Rule
+from allocdsl.ir import Allocation, Bools, Check, Ints, Joint, Problem, Rule, scatter
 from allocdsl.ir.tolerances import COUNT_NOISE
 
 _MOST_WITNESSES = 10
@@ -79,9 +79,7 @@ def refusals(problem: Problem, allocation: Allocation, joint: Joint) -> Ints:
     for quota in problem.quotas:
         if quota.plain and not quota.per_member:
             refused |= np.isin(pair, quota.rows.take(np.flatnonzero(quota.upper < 1 - COUNT_NOISE)).index)
-    found = np.full(len(joint.owner), -1)
-    found[row[refused]] = pair[refused]
-    return found
+    return scatter(row[refused], pair[refused], len(joint.owner), fill=-1)
 
 
 def placing(problem: Problem, pairs: Ints) -> str:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from allocdsl.audit.trading import trading_cycle
-from allocdsl.ir import Allocation, Bools, Certificate, Check, Ints, Problem, Ragged, max_by
+from allocdsl.ir import Allocation, Bools, Certificate, Check, Ints, Problem, Ragged, mask_of, max_by
 from allocdsl.ir.tolerances import COUNT_NOISE, SHARE_NOISE
 from allocdsl.words import counted, number, plain
 
@@ -193,8 +193,7 @@ def _claims(system: _System, claims: Mapping[str, Any]) -> Iterator[Check]:
     integral = system.unit_demand and system.integral
     if "worst_rank" in claims:
         worst = _integral(claims["worst_rank"])
-        full = np.zeros(len(quota), dtype=bool)
-        full[[system.problem.resources.index[name] for name in claims["bottleneck"]]] = True
+        full = mask_of([system.problem.resources.index[name] for name in claims["bottleneck"]], len(quota))
         better = open_pairs & (system.rank < worst)
         within = sum(quota[category] for category in np.flatnonzero(full)) + moved
         most = min(within + _agents(system, better & ~full[system.category]), _agents(system, better))

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from allocdsl.ir import Bools, Ints, Problem, Ragged, max_by
+from allocdsl.ir import Bools, Ints, Problem, Ragged, mask_of, max_by, scatter
 
 _FEW_ARCS = 100_000  # so few that loading scipy takes longer than doing without
 
@@ -20,8 +20,7 @@ def trading_cycle(problem: Problem, rank: Ints, assigned: Ints, above: Ints) -> 
     """
     agent, category = problem.pair_agent, problem.pair_resource
     count = len(problem.resources)
-    served = np.zeros(len(problem.agents), dtype=bool)
-    served[agent[assigned]] = True
+    served = mask_of(agent[assigned], len(problem.agents))
     node, first_tier = np.cumsum(served) - 1, int(served.sum())
     above, leaving = above[served[agent[above]]], assigned[rank[assigned] > 1]
     tiers = max_by(category[leaving], rank[leaving].astype(np.int64) - 1, count)
@@ -42,8 +41,7 @@ def trading_cycle(problem: Problem, rank: Ints, assigned: Ints, above: Ints) -> 
     live = live[np.argsort(rank[live], kind="stable")]
     categories, first = np.unique(category[live], return_index=True)
     wanted = dict(zip(categories.tolist(), live[first].tolist(), strict=True))
-    holding = np.full(len(served), -1)
-    holding[agent[leaving[alive[next_up]]]] = leaving[alive[next_up]]
+    holding = scatter(agent[leaving[alive[next_up]]], leaving[alive[next_up]], len(served), fill=-1)
     entered: dict[int, int] = {}
     pair = int(holding[agent[live[0]]])
     while (at := int(category[pair])) not in entered:

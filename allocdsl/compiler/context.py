@@ -72,12 +72,6 @@ class Family:
         return group
 
 
-class HeldPairs(NamedTuple):
-    """The holdings, as positions among the listed pairs."""
-
-    pairs: Ints
-
-
 class GroupSource(Protocol):
     """What gives an expression the declared groups and families."""
 
@@ -112,13 +106,6 @@ class Context:
     families: dict[str, Family] = field(default_factory=dict)  # those built so far; `placed` changes none
     groups: GroupSource = field(init=False)
     pair_values: PairValueSource = field(init=False)
-
-    @cached_property
-    def holdings(self) -> HeldPairs | None:
-        if (held := self.data.held) is None:
-            return None
-        listed = self.data.pair_agent * np.int64(len(self.data.resources.side)) + self.data.pair_resource
-        return HeldPairs(np.searchsorted(listed, held.keys))
 
     def roster(self, side: SideName) -> Roster:
         return self.data.agents if side == "agent" else self.data.resources

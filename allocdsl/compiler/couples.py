@@ -11,7 +11,7 @@ from allocdsl import ir
 from allocdsl.compiler.data.bound import JointRows
 from allocdsl.compiler.rows import Rows
 from allocdsl.errors import DataError, ModelError, did_you_mean
-from allocdsl.ir import Bools, Ints, Ragged, Selection
+from allocdsl.ir import Bools, Ints, Ragged, Selection, mask_of
 from allocdsl.syntax import tree
 from allocdsl.tables import fold_text
 from allocdsl.words import counted
@@ -80,8 +80,7 @@ def _listed(rows: Rows, sets: Selection, table: JointRows) -> ir.Joint:
 
     span = int(table.rank.max(initial=0)) + 1
     keys, combination, present = np.unique(owner * span + table.rank, return_inverse=True, return_counts=True)
-    again = np.ones(len(owner), dtype=bool)
-    again[np.unique(combination * len(names) + table.agent, return_index=True)[1]] = False
+    again = ~mask_of(np.unique(combination * len(names) + table.agent, return_index=True)[1], len(owner))
     hint = "give each combination a rank of its own"
     reject(again, lambda row: f"{names[table.agent[row]]} has two rows of rank {table.rank[row]}", hint)
     reject(

@@ -18,7 +18,7 @@ from allocdsl.compiler.lists import contains, has
 from allocdsl.compiler.pins import Lacking
 from allocdsl.compiler.references import ENDS, Cells, Computed, Names, resolve
 from allocdsl.errors import AllocError, ModelError, did_you_mean
-from allocdsl.ir import Bools, Floats, Ints
+from allocdsl.ir import Bools, Floats, Ints, mask_of
 from allocdsl.ir.curve import COMPARISONS
 from allocdsl.syntax.tree import Call, Expression, Membership, Number, Operation, Reference, Text
 from allocdsl.tables import date_number, fold_text, truth_number
@@ -321,8 +321,7 @@ class Evaluator:
             raise ModelError(f'"{test.group.text}" is a group of {group.side}s', test.place, hint)
         if group.side not in self.scope.members:
             raise ModelError(f"there is no single {group.side} here", member.place)
-        inside = np.zeros(len(self.context.roster(group.side).side), dtype=bool)
-        inside[group.members.index] = True
+        inside = mask_of(group.members.index, len(self.context.roster(group.side).side))
         return inside[self.scope.members[group.side]]
 
 

@@ -16,7 +16,7 @@ from allocdsl.compiler.families import group_by_keys
 from allocdsl.compiler.links import build_links
 from allocdsl.compiler.tickets import lottery_order, tickets
 from allocdsl.errors import Diagnostic, ModelError, did_you_mean
-from allocdsl.ir import Bools, Ints, Ragged, Selection, SideName
+from allocdsl.ir import Bools, Ints, Ragged, Selection, SideName, mask_of
 from allocdsl.syntax import tree
 from allocdsl.syntax.vocabulary import vocabulary
 from allocdsl.tables import fold_text
@@ -106,9 +106,7 @@ class Groups:
 
     def covered(self, sets: Selection) -> Bools:
         """Which members of the side are in any of the sets."""
-        inside = np.zeros(len(self._context.roster(sets.side).side), dtype=bool)
-        inside[sets.members.index] = True
-        return inside
+        return mask_of(sets.members.index, len(self._context.roster(sets.side).side))
 
     def _pick(self, selector: tree.Selector, expected: SideName | None) -> Picked:
         side, name = selector.side, selector.name
@@ -136,7 +134,7 @@ class Groups:
         names = self._context.roster(side).side.names
         if len(members) < len(names):
             names = [names[member] for member in members.tolist()]
-        sets = Selection(side, names, Ragged(np.arange(len(members) + 1), members))
+        sets = Selection(side, names, Ragged.each(members))
         return Picked(sets, Scope(len(members), {side: members}))
 
     def _named(self, name: tree.Name, expected: SideName | None) -> Picked:

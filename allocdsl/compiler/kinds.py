@@ -12,7 +12,7 @@ from allocdsl.compiler.context import Context, Scope
 from allocdsl.compiler.expressions import Evaluator
 from allocdsl.compiler.rows import Rows
 from allocdsl.errors import ModelError
-from allocdsl.ir import Bools, Ints, Ragged
+from allocdsl.ir import Bools, Ints, Ragged, mask_of, scatter
 from allocdsl.syntax import tree
 
 MOST_BLOCKS = 2_000
@@ -28,8 +28,7 @@ def everyone_in(who: tree.Who) -> str:
 
 def members(context: Context, sets: Ragged, who: tree.Who, scope: Scope) -> Bools:
     """Which pairs of a scope belong to any of the sets of agents, and meet the condition."""
-    covered = np.zeros(len(context.data.agents.side), dtype=bool)
-    covered[sets.index] = True
+    covered = mask_of(sets.index, len(context.data.agents.side))
     inside = covered[scope.members["agent"]]
     if who.condition is not None:
         tested = scope if inside.all() else scope.take(np.flatnonzero(inside))
@@ -47,8 +46,7 @@ class Kinds:
         read = {_key(who, at): self._read(who, at) for who, at in {_key(*each): each for each in groups}.values()}
         for _, table, code in read.values():
             self.kind, self.count = _renumbered(self.kind * table.shape[1] + code, self.count * table.shape[1])
-        sample = np.zeros(self.count, dtype=np.int64)
-        sample[self.kind] = np.arange(len(self.kind))
+        sample = scatter(self.kind, np.arange(len(self.kind)), self.count, fill=0)
         self._groups = {key: list(zip(names, t[:, c[sample]], strict=True)) for key, (names, t, c) in read.items()}
 
     def groups(self, who: tree.Who, at: Bools) -> list[tuple[str, Bools]]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from allocdsl.ir import Ints, Ragged
+from allocdsl.ir import Ints, Ragged, mask_of
 
 
 def levels(owner: Ints, owners: int, keys: Sequence[NDArray[Any]]) -> Ints:
@@ -41,8 +41,7 @@ def _by_counting(owner: Ints, owners: int, key: NDArray[Any]) -> Ints | None:
         return None
     width = int(high - low) + 1
     slot = owner.astype(np.int64) * width + (integers - int(low))
-    present = np.zeros(owners * width, dtype=bool)
-    present[slot] = True
+    present = mask_of(slot, owners * width)
     return present.reshape(owners, width).cumsum(axis=1, dtype=np.int32).ravel()[slot].astype(np.int64)
 
 

@@ -8,15 +8,14 @@ from dataclasses import replace
 import numpy as np
 
 from allocdsl.errors import ModelError, Place
-from allocdsl.ir import Bools, Floats, Goal, Measure, MeasureGoal, Problem, Quota, Ragged
+from allocdsl.ir import Bools, Floats, Goal, Measure, MeasureGoal, Problem, Quota, Ragged, mask_of
 
 
 def with_counts(
     measure: Measure, problem: Problem, earlier: Sequence[Goal], place: Place, may_vary: bool = False
 ) -> Measure:
     """The measure with the counts that the quotas fix. Raises if nothing fixes them, unless they `may_vary`."""
-    unpinned = np.ones(problem.pair_count, dtype=bool)  # a pinned pair always counts, wherever it is not left out
-    unpinned[problem.pinned] = False
+    unpinned = ~mask_of(problem.pinned, problem.pair_count)  # a pinned pair always counts, wherever it is not left out
     rows = measure.rows.keep(unpinned) if len(problem.pinned) else measure.rows
     counts = np.where(rows.sizes == 0, 0.0, np.nan)
     for quotas in _tilings(problem):

@@ -15,6 +15,7 @@ from allocdsl.compiler.data import read_allocation
 from allocdsl.compiler.rows import Rows
 from allocdsl.compiler.together import build_meetings
 from allocdsl.errors import ModelError, Place, did_you_mean
+from allocdsl.ir import mask_of
 from allocdsl.syntax import tree
 from allocdsl.words import selection
 
@@ -202,8 +203,7 @@ def _changes(rows: Rows, written: Written) -> ir.Changes:
         problem.find_pairs(stated.agent, stated.resource),
         {"agent": stated.agent, "resource": stated.resource},
     )
-    earlier = np.zeros(problem.pair_count, dtype=bool)
-    earlier[pairs[(pairs >= 0) & (stated.share > 0)]] = True
+    earlier = mask_of(pairs[(pairs >= 0) & (stated.share > 0)], problem.pair_count)
     gone = (pairs < 0) & (stated.share > 0)
     if within is not None:
         gone &= rows.groups.covered(within)[member[within.side]]

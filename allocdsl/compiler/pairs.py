@@ -26,7 +26,7 @@ from allocdsl.compiler.keys import shown_keys, sort_keys
 from allocdsl.compiler.kinds import members
 from allocdsl.compiler.levels import levels
 from allocdsl.errors import AllocError, ModelError
-from allocdsl.ir import Bools, Floats, Ints, Ragged, Rule, SideName
+from allocdsl.ir import Bools, Floats, Ints, Ragged, Rule, SideName, scatter
 from allocdsl.syntax import tree
 
 _OWNER: dict[str, SideName] = {"rank": "agent", "priority": "resource"}
@@ -52,8 +52,8 @@ class Pairs:
                 self._define("rank" if statement.role == "preferences" else "priority", statement)
         self.allowed: Ints = np.arange(len(data.pair_agent))  # positions among the listed pairs
         self.held = np.zeros(len(self.allowed), dtype=bool)  # per listed pair
-        if context.holdings is not None:
-            self.held[context.holdings.pairs] = True
+        if data.held is not None:
+            self.held[data.positions(data.held)] = True
         self.removed: list[tuple[Rule, Ints]] = []
         self._counted_among: Ints | None = None
         self._known: dict[str, Floats] = {}  # per listed pair
@@ -62,7 +62,7 @@ class Pairs:
 
     def reader(self, name: str) -> Callable[[Scope], Floats] | None:
         """Within its own definition, a name means the table that the definition refines."""
-        if name == "held" and self._context.holdings is not None:
+        if name == "held" and self._context.data.held is not None:
             return lambda scope: _at(self.held, scope.pair).astype(np.float64)
         listed = self._listed.get(name)
         if name in self._defining:
@@ -102,7 +102,7 @@ class Pairs:
         if listed and name == "utility":
             limits.check(np.abs(values).max(initial=0), limits.MAGNITUDE, "units of utility", listed.rule.place)
         if name == "utility" and plain:
-            self._known[name] = self._spread(values, self.allowed)
+            self._known[name] = scatter(self.allowed, values, len(self._context.data.pair_agent))
         return values
 
     def standing(self) -> Ints:
@@ -168,7 +168,7 @@ class Pairs:
         if line.at is not None:
             there = self._groups.covered(self._groups.pick(line.at, "resource", _AT_HINT).sets)
             tested = np.flatnonzero(there[_at(self._context.data.pair_resource, self.allowed)])
-        if self._context.holdings is not None:
+        if self._context.data.held is not None:
             tested = tested[~self.held[self.allowed[tested]]]
         scope = self._context.pair_scope(self.allowed[tested])
         failed = tested[~Evaluator(self._context, scope).truths(line.condition)]
@@ -247,11 +247,6 @@ class Pairs:
         evaluator.reject((values < 0) | (values > 100), share.percent, "this share is not from 0% to 100%")
         sets = self._groups.pick(selector, "agent", "a list holds agents").sets
         return percent, members(context, sets.members, share.who, scope)
-
-    def _spread(self, values: Floats, pairs: Ints) -> Floats:
-        spread = np.zeros(len(self._context.data.pair_agent))
-        spread[pairs] = values
-        return spread
 
 
 def _at(values: NDArray[Any], pairs: Ints | None) -> NDArray[Any]:

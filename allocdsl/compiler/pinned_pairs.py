@@ -12,7 +12,7 @@ from allocdsl.compiler.data.bound import Listed
 from allocdsl.compiler.groups import Groups
 from allocdsl.compiler.pairs import Pairs
 from allocdsl.compiler.pins import Lacking, where_known
-from allocdsl.ir import Floats, Ints
+from allocdsl.ir import Floats, Ints, scatter
 from allocdsl.syntax import tree
 
 
@@ -87,9 +87,7 @@ class PinnedPairs(Pairs):
                 self.allowed = np.setdiff1d(self.allowed, lacking.pairs, assume_unique=True)
 
     def _order(self, name: str, pairs: Ints) -> Floats:
-        level = np.full(len(self._context.data.pair_agent), np.nan)
-        level[pairs] = super()._order(name, pairs)[pairs]
-        return level
+        return scatter(pairs, super()._order(name, pairs)[pairs], len(self._context.data.pair_agent), fill=np.nan)
 
     def _parts(self, name: str, pairs: Ints) -> list[tuple[tree.Ordering | Listed, Ints]]:
         return super()._parts(name, pairs[~np.isin(pairs, self._unordered)] if name == "priority" else pairs)

@@ -9,7 +9,7 @@ import numpy as np
 from allocdsl.compiler.context import Context, Scope
 from allocdsl.compiler.data.bound import Pins
 from allocdsl.errors import ModelError, Place
-from allocdsl.ir import Bools, Floats, Ints, Problem, Quota, Ragged, Selection, SideName
+from allocdsl.ir import Bools, Floats, Ints, Problem, Quota, Ragged, scatter
 from allocdsl.words import some
 
 _WIDTH = 64  # resources in one quota, which has a row for each of them with each agent that it names
@@ -47,9 +47,7 @@ def where_known(context: Context, scope: Scope, read: Callable[[Scope], Floats |
                 context.note(f"{lacking.message}, so this leaves it out", place)
     if known is None:
         return found.astype(np.float64, copy=False)
-    values = np.full(scope.size, np.nan)
-    values[known] = found
-    return values
+    return scatter(known, found, scope.size, fill=np.nan)
 
 
 def _named(context: Context, pairs: Ints) -> str:
@@ -68,16 +66,12 @@ def pin_quotas(problem: Problem, pins: Pins, sole: bool) -> Iterator[Quota]:
     batch = np.zeros_like(agent) if sole else np.unique(resource, return_inverse=True)[1] // _WIDTH
     for own in (batch == each for each in np.unique(batch)):
         agents, row = np.unique(agent[own], return_inverse=True)
-        first, totals = _singles(problem, "agent", agents), problem.agent_pairs.take(agents)
+        first, totals = problem.singles("agent", agents), problem.agent_pairs.take(agents)
         second, rows, lower = None, totals, totals.sizes.astype(np.float64)
         if not sole:
             resources, column = np.unique(resource[own], return_inverse=True)
-            second, lower = _singles(problem, "resource", resources), np.full(len(agents) * len(resources), -np.inf)
+            second, lower = problem.singles("resource", resources), np.full(len(agents) * len(resources), -np.inf)
             lower[row * len(resources) + column] = 1.0
             pairs = problem.find_pairs(np.repeat(agents, len(resources)), np.tile(resources, len(agents)))
             rows = Ragged(np.append(0, np.cumsum(pairs >= 0)), pairs[pairs >= 0])
         yield Quota(pins.rule, first, second, rows, totals, lower, np.full(len(lower), np.inf), pins=True)
-
-
-def _singles(problem: Problem, side: SideName, members: Ints) -> Selection:
-    return Selection(side, problem.side(side).named(members), Ragged(np.arange(len(members) + 1), members))

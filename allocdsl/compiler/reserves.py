@@ -16,7 +16,7 @@ from allocdsl.compiler.rows import Rows
 from allocdsl.compiler.seats import coming_first
 from allocdsl.compiler.turns import in_turns, stages
 from allocdsl.errors import Diagnostic, ModelError, did_you_mean
-from allocdsl.ir import Bools, Floats, NoWorse, Problem, Rule
+from allocdsl.ir import Bools, Floats, NoWorse, Problem, Rule, scatter
 from allocdsl.ir.reserves import UNLIMITED, Block, Heir, Order, Reserves
 from allocdsl.ir.seating import Seating, faults
 from allocdsl.syntax import tree
@@ -125,9 +125,7 @@ class _Tree:
             hint = "add a line such as: quota each resource takes at most 30"
             endless = (self.capacity[there] == UNLIMITED) & (not line.within or OPEN in (n.text for n in line.within))
             evaluator.reject(endless, line.amount, "there is no capacity to take this share of", hint)
-        amount = np.zeros(len(applies))
-        amount[there] = np.minimum(values, UNLIMITED)
-        return amount
+        return scatter(there, np.minimum(values, UNLIMITED), len(applies))
 
     def _order(self, line: tree.Reserve) -> Order:
         """Lines with the same keys share one order, which is worked out only for the pairs that they could admit."""

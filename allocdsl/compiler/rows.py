@@ -14,7 +14,7 @@ from allocdsl.compiler.groups import Groups
 from allocdsl.compiler.pins import where_known
 from allocdsl.compiler.references import PAIR_VALUES
 from allocdsl.errors import ModelError, Place
-from allocdsl.ir import Bools, Floats, Measure, Problem, Ragged, Selection
+from allocdsl.ir import Bools, Floats, Measure, Problem, Ragged, Selection, mask_of, scatter
 from allocdsl.syntax import tree
 
 
@@ -74,16 +74,13 @@ class Rows:
             evaluator = self.evaluator(scope)
             return evaluator.truths(expression).astype(np.float64) if condition else evaluator.amounts(expression)
 
-        inside = np.zeros(self.problem.pair_count, dtype=bool)
-        inside[rows.index] = True
+        inside = mask_of(rows.index, self.problem.pair_count)
         everywhere = bool(inside.all())
         scope = self.scope if everywhere else self.scope.take(np.flatnonzero(inside))
         found = where_known(self.context, scope, read, expression.place)
         if everywhere:
             return found
-        values = np.zeros(self.problem.pair_count)
-        values[inside] = found
-        return values
+        return scatter(inside, found, self.problem.pair_count)
 
     def pairs(self, sets: Sequence[Selection], place: Place, within: Selection | None = None) -> Ragged:
         """One row for each of the sets (or a single row), keeping only the pairs of `within`."""
@@ -103,8 +100,7 @@ class Rows:
         is_utility = measure.kind == "sum" and _is_utility(measure.of) and "resource" not in sides
         self._check_bundles(measure, is_utility)
         if measure.of is None:
-            values = np.zeros(problem.pair_count)
-            values[rows.index] = 1.0
+            values = scatter(rows.index, 1.0, problem.pair_count)
         elif is_utility and problem.utility is None and problem.value_function:
             values = np.zeros(problem.pair_count)
         elif measure.kind in ("sum", "count") or not self.context.data.pins:

@@ -71,7 +71,7 @@ def _links_of(rows: Rows, family: Family, ends: Ends, sets: Selection, place: Pl
     """The links that each set of agents named, or is in where nobody names. A link of the family has only itself."""
     count = len(ends.one)
     if sets is family.sets:
-        return Ragged(np.arange(count + 1), np.arange(count))
+        return Ragged.each(np.arange(count))
     owner = ends.one if ends.directed else np.concatenate([ends.one, ends.other])
     own = Ragged.group(owner, family.side_size, np.arange(len(owner)) % max(count, 1))
     rows.spend(int(own.sizes[sets.members.index].sum()), place)

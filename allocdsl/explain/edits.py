@@ -32,6 +32,7 @@ from allocdsl.ir import (
     SideName,
     Threshold,
     ViolationGoal,
+    scatter,
 )
 
 Constraint: TypeAlias = Quota | Requirement
@@ -98,8 +99,7 @@ def one_of(problem: Problem, agent: int, pairs: Ints, rule: Rule) -> Constraint:
     """
     rows = Ragged.single(pairs)
     if any(map(reads_quotas, problem.requirements)):
-        values = np.zeros(problem.pair_count)
-        values[pairs] = 1
+        values = scatter(pairs, 1, problem.pair_count)
         return Threshold(rule, Measure("sum", rule.text, values, rows), np.ones(1), np.full(1, np.inf))
     quota = at_least_one(problem, "agent", agent, rule)
     if len(pairs) == len(quota.rows.index):

@@ -14,7 +14,7 @@ from allocdsl.audit.tally import Tally
 from allocdsl.errors import Place
 from allocdsl.explain.edits import at_least_one, closest_to, constraints, keep_pairs, one_of, with_constraints
 from allocdsl.explain.oracle import FeasibilityOracle, Trial
-from allocdsl.ir import Allocation, Bools, Goal, Ints, Problem, Rule, SideName, features
+from allocdsl.ir import Allocation, Bools, Goal, Ints, Problem, Rule, SideName, features, scatter
 from allocdsl.ir.tolerances import SHARE_NOISE
 
 _SHARE_OF_TIME = 0.6
@@ -43,8 +43,7 @@ def force(
     altered, kept = _altered(problem, agent, wanted, rule)
 
     def restored(allocation: Allocation) -> Allocation:
-        share = np.zeros(problem.pair_count)
-        share[kept] = allocation.share
+        share = scatter(kept, allocation.share, problem.pair_count)
         return Allocation(share)
 
     started = time.monotonic()

@@ -11,7 +11,7 @@ from allocdsl.audit import audit, totals
 from allocdsl.engines.flow.counts import Counting
 from allocdsl.errors import BackendError, InternalError, MethodError
 from allocdsl.explain.edits import swap
-from allocdsl.ir import Allocation, Measure, MeasureGoal, Problem, Ragged, Threshold
+from allocdsl.ir import Allocation, Measure, MeasureGoal, Problem, Ragged, Threshold, scatter
 from allocdsl.runtime.run import Run
 from allocdsl.solve import pipeline
 
@@ -102,8 +102,7 @@ class FeasibilityOracle:
             return None
         target = float(rule.lower[0] if at_least else rule.upper[0])
         if measure.kind == "mean":
-            excess = np.zeros(problem.pair_count)
-            excess[measure.rows.index] = measure.values[measure.rows.index] - target
+            excess = scatter(measure.rows.index, measure.values[measure.rows.index] - target, problem.pair_count)
             measure, target = replace(measure, kind="sum", values=excess), 0.0
         trial = self.solve(replace(swap(problem, rule), goals=(MeasureGoal(rule.rule, at_least, measure),)))
         if trial.allocation is None:

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from allocdsl.ir import Ints, Problem, Quota, Side
+from allocdsl.ir import Ints, Problem, Quota, Side, mask_of
 
 
 def names(side: Side, members: Ints) -> list[str]:
     """The distinct members' names, in the order of the input."""
-    wanted = np.zeros(len(side), dtype=bool)
-    wanted[members] = True
+    wanted = mask_of(members, len(side))
     return side.named(side.input_order[wanted[side.input_order]])
 
 

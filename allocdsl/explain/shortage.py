@@ -22,7 +22,7 @@ from allocdsl.explain.edits import Constraint
 from allocdsl.explain.narrowing import Story
 from allocdsl.explain.repairs import Leads
 from allocdsl.ir import Allocation, Bools, Floats, Ints, Problem, Quota, Ragged, SideName
-from allocdsl.ir.arrays import components
+from allocdsl.ir.arrays import components, scatter
 from allocdsl.ir.tolerances import COUNT_NOISE
 from allocdsl.runtime.run import Declined, Run
 from allocdsl.words import counted, number
@@ -135,8 +135,7 @@ class HallViolator:
         rows = Ragged.stack([each.pairs for each in everything])
         starts = np.cumsum([0, *(len(each.rows) for each in everything)])
         asked = rows.start[starts[len(self.asking)]]
-        asker = np.full(self.problem.pair_count, -1)
-        asker[rows.index[:asked]] = rows.row[:asked]
+        asker = scatter(rows.index[:asked], rows.row[:asked], self.problem.pair_count, fill=-1)
         linked = (asker[rows.index] >= 0) & (asker[rows.index] != rows.row)
         roots, part = np.unique(components(rows.row[linked], asker[rows.index[linked]], len(rows)), return_inverse=True)
         count = len(roots)

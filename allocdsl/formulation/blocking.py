@@ -10,7 +10,7 @@ from allocdsl.formulation.axioms.stable import pair_excuses
 from allocdsl.formulation.linear import Linear
 from allocdsl.formulation.model import Formulation
 from allocdsl.formulation.totals import Sums
-from allocdsl.ir import Bools, Floats, Ints, Joint, Problem, Ragged, max_by
+from allocdsl.ir import Bools, Floats, Ints, Joint, Problem, Ragged, max_by, scatter
 
 
 def blocking(model: Formulation) -> Sums:
@@ -50,8 +50,7 @@ def _blocking_sets(problem: Problem, joint: Joint, share: Floats, usable: Bools)
     row, pair, assigned = combinations.row, combinations.index, np.flatnonzero(share)
     has = combinations.sums(share) == combinations.sizes
     has &= combinations.sizes == joint.sets.members.sums(problem.agent_pairs.sums(share))[joint.owner]
-    now = np.full(len(joint.sets), np.inf)
-    now[joint.owner[has]] = joint.rank[has]
+    now = scatter(joint.owner[has], joint.rank[has], len(joint.sets), fill=np.inf)
     there = Ragged.group(resource[assigned], len(problem.resources), assigned).take(resource[pair])
     others = joint.set_of(len(problem.agents))[problem.pair_agent[there.index]] != joint.owner[row[there.row]]
     ahead = np.bincount(there.row[others & (level[there.index] <= level[pair[there.row]])], minlength=len(pair))

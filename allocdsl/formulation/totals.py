@@ -11,7 +11,7 @@ import numpy as np
 from allocdsl.formulation.guards import SumGuard
 from allocdsl.formulation.linear import Linear
 from allocdsl.formulation.model import Formulation, Push
-from allocdsl.ir import Bools, Floats, Ints, Measure, Problem, Ragged, SideName
+from allocdsl.ir import Bools, Floats, Ints, Measure, Problem, Ragged, SideName, scatter
 from allocdsl.ir.tolerances import Resolution, add_up
 
 
@@ -120,8 +120,7 @@ def _single_rows(problem: Problem, rows: Ragged, seats: bool) -> tuple[Bools, Bo
         pairs = problem.agent_pairs if side == "agent" else problem.resource_pairs
         lower, upper = problem.member_bounds(side)
         member = problem.pair_member(side)[rows.index]
-        owner = np.zeros(len(rows), dtype=np.int64)
-        owner[used] = member[rows.start[used]]
+        owner = scatter(used, member[rows.start[used]], len(rows), fill=0)
         alone = np.bincount(rows.row, member != owner[rows.row], len(rows))[used] == 0
         fits = used[alone & (upper[owner[used]] < 1.5)]
         single[fits] = True

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Ints: TypeAlias = NDArray[np.integer[Any]]
 Floats: TypeAlias = NDArray[np.float64]
@@ -37,6 +37,11 @@ class Ragged:
     @classmethod
     def single(cls, index: Ints) -> Ragged:
         return cls(np.array([0, len(index)]), index)
+
+    @classmethod
+    def each(cls, index: Ints) -> Ragged:
+        """A row for each entry."""
+        return cls(np.arange(len(index) + 1), index)
 
     @classmethod
     def stack(cls, parts: list[Ragged]) -> Ragged:
@@ -88,6 +93,25 @@ class Ragged:
         if len(filled):
             totals[filled] = np.add.reduceat(values[self.index], self.start[filled], dtype=np.float64)
         return totals
+
+
+def mask_of(index: Ints | list[int], count: int) -> Bools:
+    """For each of `count` indices, whether it is in `index`."""
+    mask = np.zeros(count, dtype=bool)
+    mask[index] = True
+    return mask
+
+
+def scatter(index: Ints | Bools | list[int], values: ArrayLike, count: int, fill: float = 0.0) -> NDArray[Any]:
+    """`count` entries of the type of `fill`: `values` at `index`, and `fill` elsewhere."""
+    found = np.zeros(count, dtype=type(fill)) if fill == 0 else np.full(count, fill)
+    found[index] = values
+    return found
+
+
+def positions_in(index: Ints, count: int) -> Ints:
+    """For each of `count` indices, its position in `index`, or -1. This inverts a permutation."""
+    return scatter(index, np.arange(len(index)), count, -1)
 
 
 def sum_by(index: Ints, values: Floats, count: int) -> Floats:

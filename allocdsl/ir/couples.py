@@ -8,7 +8,7 @@ from typing import ClassVar, Literal, Self
 import numpy as np
 
 from allocdsl import words
-from allocdsl.ir.arrays import Bools, Ints, Ragged
+from allocdsl.ir.arrays import Bools, Ints, Ragged, scatter
 from allocdsl.ir.rules import Rule
 from allocdsl.ir.sets import Selection
 
@@ -47,9 +47,7 @@ class Joint:
 
     def set_of(self, agents: int) -> Ints:
         """For each of so many agents, her set or -1."""
-        found = np.full(agents, -1)
-        found[self.sets.members.index] = self.sets.members.row
-        return found
+        return scatter(self.sets.members.index, self.sets.members.row, agents, fill=-1)
 
     def in_words(self) -> str:
         return f"The members of {words.selection(self.sets)} get one of the combinations that they list, or nothing."

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from allocdsl.ir.arrays import Floats, Ints, Ragged
+from allocdsl.ir.arrays import Floats, Ints, Ragged, positions_in
 from allocdsl.ir.features import features
 from allocdsl.ir.problem import Problem
 from allocdsl.ir.requirements import Requirement, ShareCap, Threshold
@@ -97,8 +97,7 @@ class Distribution:
             order[uses[order] == len(self.odds)],
             order[(uses[order] > 0) & (uses[order] < len(self.odds))],
         )
-        position = np.full(problem.pair_count, -1)
-        position[varying] = np.arange(len(varying))
+        position = positions_in(varying, problem.pair_count)
 
         def named(pairs: Ints) -> list[list[str]]:
             names = agents.named(problem.pair_agent[pairs]), resources.named(problem.pair_resource[pairs])

@@ -9,7 +9,7 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from allocdsl.ir.arrays import Floats, Ints
+from allocdsl.ir.arrays import Floats, Ints, scatter
 from allocdsl.ir.goals import GoalValue
 from allocdsl.ir.rules import Rule
 
@@ -28,8 +28,7 @@ class Allocation:
 
     @classmethod
     def of(cls, pair_count: int, assigned: Ints | Sequence[int]) -> Allocation:
-        share = np.zeros(pair_count)
-        share[np.asarray(assigned, dtype=np.intp)] = 1.0
+        share = scatter(np.asarray(assigned, dtype=np.intp), 1.0, pair_count)
         return cls(share)
 
     @cached_property

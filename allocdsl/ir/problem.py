@@ -117,6 +117,10 @@ class Problem:
     def pair_member(self, name: SideName) -> Ints:
         return self.pair_agent if name == "agent" else self.pair_resource
 
+    def singles(self, side: SideName, members: Ints) -> Selection:
+        """A set for each of these members."""
+        return Selection(side, self.side(side).named(members), Ragged.each(members))
+
     def named(self, pairs: Ints) -> list[tuple[str, str]]:
         """The names of each pair's agent and resource."""
         agents, resources = self.agents.named(self.pair_agent[pairs]), self.resources.named(self.pair_resource[pairs])

@@ -10,7 +10,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from allocdsl.errors import Place
-from allocdsl.ir.arrays import Ints, Ragged
+from allocdsl.ir.arrays import Ints, Ragged, positions_in
 
 SideName: TypeAlias = Literal["agent", "resource"]
 
@@ -31,9 +31,7 @@ class Side:
 
     @cached_property
     def input_position(self) -> Ints:
-        position = np.empty(len(self), dtype=np.int64)
-        position[self.input_order] = np.arange(len(self))
-        return position
+        return positions_in(self.input_order, len(self))
 
     def named(self, members: Ints) -> list[str]:
         return list(map(self.names.__getitem__, members.tolist()))

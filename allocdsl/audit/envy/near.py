@@ -13,7 +13,7 @@ from allocdsl.audit.envy.pareto import pareto_check
 from allocdsl.audit.envy.weights import flaw_in_weights
 from allocdsl.audit.quotas import added_seats, check_quota, check_seats
 from allocdsl.audit.tally import Tally
-from allocdsl.ir import Allocation, Allowances, Check, Problem
+from allocdsl.ir import Allocation, Allowances, Check, Problem, mask_of
 from allocdsl.words import counted
 
 _TITLE = "the certificate of near envy-freeness"
@@ -21,8 +21,7 @@ _TITLE = "the certificate of near envy-freeness"
 
 def near_check(problem: Problem, allocation: Allocation, claims: Mapping[str, Any]) -> Check:
     """It is left open if all is well, except that a reallocation's Pareto optimality takes a search."""
-    contested = np.zeros(len(problem.resources), dtype=bool)
-    contested[[problem.resources.index[name] for name in claims["contested"]]] = True
+    contested = mask_of([problem.resources.index[name] for name in claims["contested"]], len(problem.resources))
     count, most = int(contested.sum()), len(problem.agents) * (len(problem.agents) - 1)
     if count > most:
         return Check(_TITLE, None, False, f"it has {counted(count, 'contested item')}, and may have {most:,}")

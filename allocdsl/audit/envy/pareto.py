@@ -8,7 +8,7 @@ import numpy as np
 
 from allocdsl.audit.envy.weights import integer_bounds
 from allocdsl.audit.tally import totals
-from allocdsl.ir import Allocation, Check, Floats, Ints, Measure, Problem, Ragged
+from allocdsl.ir import Allocation, Check, Floats, Ints, Measure, Problem, Ragged, scatter
 from allocdsl.ir.tolerances import SHARE_NOISE
 from allocdsl.ir.utilities import ScaledUtilities
 from allocdsl.words import counted, number, plain, some
@@ -100,8 +100,7 @@ def _improving_cycle(problem: Problem, allocation: Allocation) -> Allocation | N
     seat, from its resource to outside, and a seat that may be left empty, from outside to its resource.
     """
     worth, outside, agents = ScaledUtilities.of(problem), len(problem.resources), np.arange(len(problem.agents))
-    held = np.full(len(agents), -1)
-    held[problem.pair_agent[allocation.assigned]] = allocation.assigned
+    held = scatter(problem.pair_agent[allocation.assigned], allocation.assigned, len(agents), fill=-1)
     may_leave, may_take = integer_bounds(*problem.member_bounds("agent"))
     offered = np.flatnonzero((may_take[problem.pair_agent] >= 1) & (allocation.share == 0))
     leaving = agents[(may_leave == 0) & (held >= 0)]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from allocdsl.audit.goods.values import Values
-from allocdsl.ir import Allocation, Bools, Check, max_by
+from allocdsl.ir import Allocation, Bools, Check, max_by, scatter
 from allocdsl.words import counted, number
 
 _LAST_BITS = 1 + 4e-15
@@ -66,8 +66,7 @@ def _crowd(values: Values, members: Bools, bound: float) -> bool:
 def _weights(values: Values, named: Mapping[str, float], bound: float, dropped: int, step: float | None) -> bool:
     """To pass the bound is to reach some level. Goods cut off at that level must then cover the weighted levels."""
     problem, single = values.problem, values.single
-    weight = np.zeros(values.agents)
-    weight[[problem.agents.index[name] for name in named]] = list(named.values())
+    weight = scatter([problem.agents.index[name] for name in named], list(named.values()), values.agents)
     if not np.all((weight >= 0) & (weight < np.inf)):
         return False
     if not single.any():

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from allocdsl.audit.tally import totals
-from allocdsl.ir import Allocation, Bools, FairGoal, Floats, Ints, Problem
+from allocdsl.ir import Allocation, Bools, FairGoal, Floats, Ints, Problem, mask_of
 
 
 def goods_misfit(problem: Problem, allocation: Allocation) -> str | None:
@@ -58,9 +58,7 @@ class Values:
         return np.minimum(worth / self.divisor[problem.pair_agent], self.cap[problem.pair_agent]) * self.usable
 
     def named(self, names: Iterable[str]) -> Bools:
-        members = np.zeros(self.agents, dtype=bool)
-        members[[self.problem.agents.index[name] for name in names]] = True
-        return members
+        return mask_of([self.problem.agents.index[name] for name in names], self.agents)
 
     def count_goods(self, pairs: Bools) -> int:
         return int(np.count_nonzero(np.bincount(self.problem.pair_resource[pairs])))

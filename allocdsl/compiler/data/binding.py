@@ -22,7 +22,7 @@ from allocdsl.compiler.data.pins import read_pins
 from allocdsl.compiler.data.resolution import describe_pair, resolve
 from allocdsl.compiler.data.widening import widened
 from allocdsl.errors import DataError, Diagnostic, ModelError, Place
-from allocdsl.ir import Floats, Ints, Selection, SideName
+from allocdsl.ir import Floats, Ints, Selection, SideName, scatter
 from allocdsl.syntax import tree
 from allocdsl.tables import Loader
 from allocdsl.tables.fixes import Fix, blamed, fault
@@ -238,8 +238,7 @@ def _roster(
 
 def _add_labels(source: PairSource, labels: Field, roster: Names) -> None:
     found = roster.locate(source.listing.second, True, np.zeros(len(labels), dtype=bool))
-    rows = np.full(len(roster), -1)
-    rows[found[found >= 0]] = np.flatnonzero(found >= 0)
+    rows = scatter(found[found >= 0], np.flatnonzero(found >= 0), len(roster), fill=-1)
     roster.columns.setdefault("label", Lined(labels, rows, roster.describe, roster.notes))
 
 

@@ -124,8 +124,8 @@ class Data:
         none = np.zeros(0, dtype=np.int64)
         return cls(agents, resources, none, none, {}, None, None, None, lambda *_: Diagnostic("no table is read yet"))
 
-    def positions(self, pins: Pins) -> Ints:
-        return np.searchsorted(self._keys, pins.keys)
+    def positions(self, given: Pins | Held) -> Ints:
+        return np.searchsorted(self._keys, given.keys)
 
     @cached_property
     def pinned(self) -> Ints:

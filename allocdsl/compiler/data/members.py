@@ -18,7 +18,7 @@ from allocdsl.compiler.data.layout import is_keyless, named_columns, with_joined
 from allocdsl.compiler.data.names import Names, folded_index
 from allocdsl.compiler.data.repeats import one_each
 from allocdsl.errors import Diagnostic, ModelError, Place
-from allocdsl.ir import Ints
+from allocdsl.ir import Ints, scatter
 from allocdsl.syntax import tree
 from allocdsl.tables import Loader
 from allocdsl.tables.column import TextColumn
@@ -141,9 +141,7 @@ def _rows(
     """Each item's row, or -1, from each row's item."""
     with blamed(members.place):
         items, kept = one_each(found, members.names, members.table, members.options, describe, notes)
-    rows = np.full(count, -1, dtype=np.int64)
-    rows[items] = kept
-    return rows
+    return scatter(items, kept, count, fill=-1)
 
 
 def _columns(

@@ -16,6 +16,7 @@ from allocdsl.compiler.data.faults import add_note, each_fault
 from allocdsl.compiler.tickets import lottery_order, tickets
 from allocdsl.errors import DataError, Diagnostic, Place, did_you_mean
 from allocdsl.ir import Bools, Ints, Side, SideName
+from allocdsl.ir.arrays import positions_in
 from allocdsl.syntax.near_misses import FOR_EACH
 from allocdsl.tables.fixes import Fix, fault, literal
 from allocdsl.tables.footers import summary_kind
@@ -35,8 +36,7 @@ class Names:
     def __init__(self, noun: SideName, listed: list[str], origin: str, seed: int, notes: list[Diagnostic]) -> None:
         drawn = tickets(seed, noun, listed)
         order = lottery_order(drawn, listed)
-        input_order = np.empty(len(listed), dtype=np.int64)
-        input_order[order] = np.arange(len(listed))
+        input_order = positions_in(order, len(listed))
         self.side = Side(np.array(listed, dtype=object)[order].tolist(), input_order)
         self.tickets = drawn[order]
         self.columns: dict[str, Attribute] = {}

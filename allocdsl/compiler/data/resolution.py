@@ -11,7 +11,7 @@ from allocdsl.compiler.data.names import Names
 from allocdsl.compiler.data.pairs import PairSource, is_result
 from allocdsl.compiler.data.repeats import one_each
 from allocdsl.errors import Diagnostic
-from allocdsl.ir import Bools, Ints, SideName
+from allocdsl.ir import Bools, Ints, SideName, scatter
 from allocdsl.tables.column import sort_keys
 from allocdsl.tables.fixes import Fix, refusal
 from allocdsl.tables.numbers import is_number
@@ -76,8 +76,7 @@ def _members(source: PairSource, first: Names, second: Names, notes: list[Diagno
             if len(blank := np.flatnonzero(listing.first.column.blanks)):
                 raise each_fault(blank, lambda row: Diagnostic("this entry has no name", listing.first.place(row)))
             members, rows = one_each(owners, listing.first, source.table, options, first.describe, notes)
-            owners = np.full(len(owners), -1)
-            owners[rows] = members
+            owners = scatter(rows, members, len(owners), fill=-1)
             owners = owners[listing.first_rows]
         live = owners >= 0
     with faults.gathered():

@@ -158,7 +158,7 @@ def _totals(network: Network, goal: MeasureGoal | FairGoal, factor: Floats) -> t
         return rules.total(network, measure) * factor, None
     rows = measure.rows
     if is_bottleneck(goal):  # each pair is a set of its own, whose mean is null unless it is assigned
-        factor, rows = factor[rows.row], Ragged(np.arange(len(rows.index) + 1), rows.index)
+        factor, rows = factor[rows.row], Ragged.each(rows.index)
     sums = options.sums(rows, measure.values) * factor
     if measure.kind != "mean" or measure.counts is None:
         return sums, options.sums(rows)

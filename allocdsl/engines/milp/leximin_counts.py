@@ -13,7 +13,7 @@ import numpy as np
 from allocdsl.engines.milp.linear import maximize_sum
 from allocdsl.engines.milp.search import Search
 from allocdsl.formulation.totals import Choices
-from allocdsl.ir import Bools, Floats
+from allocdsl.ir import Bools, Floats, scatter
 
 _WEIGHT_BITS = 16
 
@@ -79,8 +79,7 @@ class LeximinByCounts:
         """Let no total fall below what the best allocation gives it."""
         options = self._options
         taken = options.at(self._search.share) > 0
-        own = np.zeros(int(options.row.max(initial=0)) + 1, dtype=np.int64)
-        own[options.row[taken]] = self._level[taken]
+        own = scatter(options.row[taken], self._level[taken], int(options.row.max(initial=0)) + 1, fill=0)
         self._forbid(self._level < own[options.row])
 
     def _weights(self, level: int) -> Floats:

@@ -10,7 +10,7 @@ from allocdsl.explain.reasons import blocks
 from allocdsl.explain.reasons.findings import BELOW, DRAWN, LEVEL, UNKNOWN, Finding, Findings
 from allocdsl.explain.reasons.goals import UNDERSTOOD as BY_GOALS
 from allocdsl.explain.standing import limits_by_priority
-from allocdsl.ir import Allocation, Bools, Feature, Ints, Problem, Quota, Rule, features
+from allocdsl.ir import Allocation, Bools, Feature, Ints, Problem, Quota, Rule, features, mask_of
 from allocdsl.ir.tolerances import COUNT_NOISE
 
 UNDERSTOOD: frozenset[Feature] = BY_GOALS | {
@@ -51,8 +51,7 @@ def explain(findings: Findings, allocation: Allocation, wanted: Ints, optimal: b
     else:
         for quota in limits_by_priority(problem):
             _explain_limit(findings, allocation, quota, wanted, optimal)
-    in_doubt = np.zeros(len(problem.agents), dtype=bool)
-    in_doubt[problem.pair_agent[findings.open_among(wanted)]] = True
+    in_doubt = mask_of(problem.pair_agent[findings.open_among(wanted)], len(problem.agents))
     findings.of_pair[wanted[in_doubt[problem.pair_agent[wanted]]]] = UNKNOWN
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from allocdsl.explain.reasons.findings import UNKNOWN, Finding, Findings
-from allocdsl.ir import Allocation, Bools, Certificate, Feature, Goal, Ints, Problem, features
+from allocdsl.ir import Allocation, Bools, Certificate, Feature, Goal, Ints, Problem, features, mask_of
 from allocdsl.ir.tolerances import COUNT_NOISE
 
 if TYPE_CHECKING:
@@ -70,8 +70,7 @@ def explain(findings: Findings, allocation: Allocation, wanted: Ints, claims: Cl
         return
     ties = left if is_best else _like_for_like(problem, allocation, left, listed)
     # It is a lottery if she can have nothing of this without someone else's losing a place.
-    free = np.zeros(len(problem.agents), dtype=bool)
-    free[problem.pair_agent[left[~_is_crowded(problem, allocation)[left]]]] = True
+    free = mask_of(problem.pair_agent[left[~_is_crowded(problem, allocation)[left]]], len(problem.agents))
     drawn = ~free[problem.pair_agent[ties]] & (claims.proven or (claims.optimal and is_best))
     findings.record(ties[drawn], _LOTTERY)
     findings.record(ties[~drawn], _POSSIBLE)

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from allocdsl.ir import Allocation, Bools, FairGoal, Floats, Ints, Problem, Ragged, as_whole, max_by
+from allocdsl.ir import Allocation, Bools, FairGoal, Floats, Ints, Problem, Ragged, as_whole, max_by, scatter
 
 NOBODY = -1
 _LARGEST_WHOLE_TOTAL = 2.0**50
@@ -90,9 +90,7 @@ class Division:
 
     def owners(self, pairs: Ints | Bools) -> Ints:
         """The division in which just these pairs are assigned."""
-        owner = np.full(self.goods, NOBODY)
-        owner[self.good[pairs]] = self.agent[pairs]
-        return owner
+        return scatter(self.good[pairs], self.agent[pairs], self.goods, fill=NOBODY)
 
     def among(self, members: Ints) -> Division:
         """The same goods for only these agents, who must be ascending and are numbered anew."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from allocdsl.engines.flow.library import MaxFlow, min_cost_max_flow
-from allocdsl.ir import Bools, Ints
+from allocdsl.ir import Bools, Ints, mask_of
 from allocdsl.methods.goods.division import Division
 
 
@@ -20,8 +20,7 @@ def supply(division: Division, liked: Bools, wanted: Ints) -> tuple[Ints, Bools]
     # An arc to a good has room for two, so that it is never the one that a minimum cut crosses.
     capacity = np.concatenate([np.full(len(pairs), 2), wanted, np.ones(division.goods)]).astype(np.int64)
     flow = MaxFlow(source, sink, (tails, heads, capacity))
-    reached = np.zeros(sink + 1, dtype=bool)
-    reached[flow.cut()] = True
+    reached = mask_of(flow.cut(), sink + 1)
     return pairs[flow.flows(len(pairs)) > 0], reached[: division.agents]
 
 

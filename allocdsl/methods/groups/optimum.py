@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from allocdsl.ir import Bools, Floats, Goal, GoalValue, Ints, Problem
+from allocdsl.ir import Bools, Floats, Goal, GoalValue, Ints, Problem, scatter
 from allocdsl.ir.tolerances import LEAST_GAP, ROW_PRECISION, power_fits
 from allocdsl.methods.groups.market import Limit, Market
 from allocdsl.methods.groups.objective import Objective
@@ -145,8 +145,7 @@ def _relax_on_face(market: Market, objective: Objective, earlier: list[Level], r
         replace(objective, totals=objective.totals.only(options)),
     )
     found = _relax_unfloored(face, objective, earlier, run, np.searchsorted(options, last.options))
-    reduced_cost = np.full(len(kept), np.inf)
-    reduced_cost[options] = found.reduced_cost
+    reduced_cost = scatter(options, found.reduced_cost, len(kept), fill=np.inf)
     return replace(found, options=options[found.options], core=options[found.core], reduced_cost=reduced_cost)
 
 

@@ -22,6 +22,7 @@ from allocdsl.ir import (
     Ragged,
     Threshold,
     as_whole,
+    scatter,
 )
 from allocdsl.ir.tolerances import COUNT_NOISE, LAST_BITS, extreme_noise, scaled_power
 from allocdsl.methods.groups.market import Infeasible, Limit, Market, Totals
@@ -117,8 +118,7 @@ def _ratio_limit(
 
 
 def _over_pairs(problem: Problem, market: Market, terms: Linear) -> Totals:
-    option = np.full(problem.pair_count + 1, -1)
-    option[market.pair] = np.arange(market.option_count)
+    option = scatter(market.pair, np.arange(market.option_count), problem.pair_count + 1, fill=-1)
     column = option[terms.column]
     kept = column >= 0
     over = Linear.entries(len(terms), terms.row[kept], column[kept], terms.value[kept])
@@ -201,8 +201,7 @@ def stated_value(goal: Goal, objective: Objective, value: float) -> float:
 
 
 def allocation_of(problem: Problem, market: Market, options: Ints, shares: Floats | float = 1.0) -> Allocation:
-    share = np.zeros(problem.pair_count + 1)
-    share[market.pair[options]] = shares
+    share = scatter(market.pair[options], shares, problem.pair_count + 1)
     return Allocation(share[:-1])
 
 

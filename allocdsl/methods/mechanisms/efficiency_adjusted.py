@@ -11,7 +11,7 @@ from heapq import heappush, heappushpop
 
 import numpy as np
 
-from allocdsl.ir import Outcome, Problem, Ragged
+from allocdsl.ir import Outcome, Problem, Ragged, scatter
 from allocdsl.methods.mechanisms.lists import Lists
 from allocdsl.methods.mechanisms.lists import misfit as misfit
 from allocdsl.runtime.run import Run
@@ -27,8 +27,7 @@ def run(problem: Problem, run: Run) -> Outcome:
     lists = Lists(problem)
     choices, applicants = lists.choices, lists.applicants(lists.level)
     # From here on a pair is known by its position among the choices, so that a lower one is better for its agent.
-    position = np.zeros(problem.pair_count, dtype=np.int64)
-    position[choices.index] = np.arange(len(choices.index))
+    position = scatter(choices.index, np.arange(len(choices.index)), problem.pair_count, fill=0)
     claims = Ragged(applicants.start, position[applicants.index])
     has, end = _deferred(lists, claims), choices.start[1:].tolist()
     agent_of, resource_of, claim = choices.row.data, problem.pair_resource[choices.index].data, claims.index.data

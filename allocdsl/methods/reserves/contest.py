@@ -13,7 +13,7 @@ from itertools import combinations
 
 import numpy as np
 
-from allocdsl.ir import Bools, Ints
+from allocdsl.ir import Bools, Ints, mask_of
 from allocdsl.methods.reserves.market import ReserveSystem
 from allocdsl.runtime.run import Run
 
@@ -36,9 +36,7 @@ def contested_part(market: ReserveSystem, held: Ints) -> tuple[ReserveSystem, In
 
 def within_quota(market: ReserveSystem) -> Bools:
     """Corollary 15: the agents whom some category has room for, together with all whom it ranks as high."""
-    found = np.zeros(market.agent_count, dtype=bool)
-    found[market.agent[market.depth <= market.quota[market.category]]] = True
-    return found
+    return mask_of(market.agent[market.depth <= market.quota[market.category]], market.agent_count)
 
 
 def needed(market: ReserveSystem, asked: Bools, run: Run) -> Bools:
@@ -64,8 +62,7 @@ class _Lists:
     def __init__(self, market: ReserveSystem, categories: list[int], asked: Bools) -> None:
         self.quota = market.quota[categories]
         lists = market.lists.take(np.array(categories, dtype=np.int64))
-        near = np.zeros(market.agent_count, dtype=bool)
-        near[market.agent[lists.index[market.depth[lists.index] <= self.quota.sum()]]] = True
+        near = mask_of(market.agent[lists.index[market.depth[lists.index] <= self.quota.sum()]], market.agent_count)
         kept = np.flatnonzero(near[market.agent[lists.index]])
         pairs, absent = lists.index[kept], np.iinfo(np.int32).max
         self.depth = np.full((len(categories), np.count_nonzero(near)), absent, dtype=np.int32)

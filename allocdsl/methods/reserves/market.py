@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from allocdsl.ir import Allocation, Bools, Ints, Problem, Ragged, max_by
+from allocdsl.ir import Allocation, Bools, Ints, Problem, Ragged, max_by, scatter
 from allocdsl.ir.tolerances import COUNT_NOISE
 
 NOBODY = -1  # in place of a pair, for an agent who is not served
@@ -85,9 +85,7 @@ class ReserveSystem:
         return max_by(self.category[pairs], self.rank[pairs], len(self.quota))
 
     def held(self, assigned: Ints) -> Ints:
-        held = np.full(self.agent_count, NOBODY)
-        held[self.agent[assigned]] = assigned
-        return held
+        return scatter(self.agent[assigned], assigned, self.agent_count, fill=NOBODY)
 
     def allocation(self, problem: Problem, held: Ints) -> Allocation:
         return Allocation.of(problem.pair_count, self.pair[held[held != NOBODY]])

@@ -11,7 +11,7 @@ from allocdsl.engines.flow.counts import Count, Counting
 from allocdsl.engines.flow.network import Network, crossing
 from allocdsl.formulation import Linear, Program
 from allocdsl.formulation.builder import Builder
-from allocdsl.ir import Bools, Ints, Problem, Ragged, Threshold, max_by
+from allocdsl.ir import Bools, Ints, Problem, Ragged, Threshold, mask_of, max_by, scatter
 from allocdsl.methods.reserves.contest import within_quota
 from allocdsl.methods.reserves.market import ReserveSystem
 from allocdsl.methods.reserves.side_rows import SideRows, alike
@@ -28,8 +28,7 @@ def relaxed_networks(problem: Problem, market: ReserveSystem, served: int) -> li
     The first has as many of the counting rules as nest. Each other has one that crosses those.
     """
     counting, certain = Counting.of(problem), within_quota(market)
-    listed = np.zeros(problem.pair_count, dtype=bool)
-    listed[market.pair] = True
+    listed = mask_of(market.pair, problem.pair_count)
     room = np.minimum(counting.room[market.pair], _within_reach(market, certain, served))
     counts = [replace(count, rows=count.rows.renumbered(listed)) for count in counting.counts]
     ones = np.ones(np.count_nonzero(certain))
@@ -71,8 +70,7 @@ def _by_blocks(market: ReserveSystem, side: SideRows, served: int, blocks: int, 
         market.agent[live], market.agent_count, (side.kind * len(market.quota) * blocks + block)[live]
     )
     _, first, count = np.unique(alike(options, certain.astype(np.int64)), return_index=True, return_counts=True)
-    size = np.zeros(market.agent_count)
-    size[first] = count
+    size = scatter(first, count, market.agent_count)
     pairs = live[size[market.agent[live]] > 0]
     if len(pairs) > most_columns:
         return None

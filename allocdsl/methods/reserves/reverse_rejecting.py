@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from allocdsl.ir import Bools, Outcome, Problem
+from allocdsl.ir import Bools, Outcome, Problem, mask_of
 from allocdsl.methods.reserves.contest import FEW_CATEGORIES, Contest, contested_part, needed, within_quota
 from allocdsl.methods.reserves.market import ReserveSystem, read, reserves_misfit
 from allocdsl.methods.reserves.matching import least_rank_sum
@@ -39,6 +39,5 @@ def _reduced(market: ReserveSystem, run: Run) -> Bools:
         failures += 1
         if failures % _PATIENCE == 0 and len(part.quota) <= FEW_CATEGORIES:
             safe |= needed(part.keep(contest.remaining()), ~safe, run)
-    left = np.zeros(int(market.pair.max(initial=-1)) + 1, dtype=bool)
-    left[part.pair[contest.remaining()]] = True
+    left = mask_of(part.pair[contest.remaining()], int(market.pair.max(initial=-1)) + 1)
     return left[market.pair] | certain[market.agent]

@@ -10,7 +10,7 @@ from collections import deque
 
 import numpy as np
 
-from allocdsl.ir import Bools, Ints
+from allocdsl.ir import Bools, Ints, mask_of, scatter
 from allocdsl.methods.reserves.market import NOBODY, ReserveSystem
 
 
@@ -26,13 +26,11 @@ def open_pairs(market: ReserveSystem, held: Ints, wished: Ints, invited: Bools) 
     pairs = market.by_rank[(market.rank <= reached[market.category])[market.by_rank]]
     category = market.category[pairs]
     first = np.flatnonzero((np.diff(category, prepend=-1) != 0) | (np.diff(market.rank[pairs], prepend=-1) != 0))
-    tier = np.full(len(market.agent), -1)
-    tier[pairs] = np.searchsorted(first, np.arange(len(pairs)), side="right") - 1
+    tier = scatter(pairs, np.searchsorted(first, np.arange(len(pairs)), side="right") - 1, len(market.agent), fill=-1)
     wished = np.where((wished != NOBODY) & (tier[wished] >= 0), wished, held)
     turns = _Turns(market, pairs, first, tier, held, wished, invited)
     turns.take_all()
-    found = np.zeros(len(market.agent), dtype=bool)
-    found[turns.opened] = True
+    found = mask_of(turns.opened, len(market.agent))
     return found & ~absent
 
 

@@ -17,7 +17,7 @@ from allocdsl.engines.flow.face import Face
 from allocdsl.engines.flow.goals import LEAST_GAIN, FlowGoal, Pursuit
 from allocdsl.engines.flow.network import Network
 from allocdsl.engines.flow.solver import feasible_flow
-from allocdsl.ir import Bools, GoalValue, Outcome, Problem, ProfileGoal
+from allocdsl.ir import Bools, GoalValue, Outcome, Problem, ProfileGoal, mask_of
 from allocdsl.methods.base import stopped
 from allocdsl.methods.reserves import mixed
 from allocdsl.methods.reserves.market import NOBODY, ReserveSystem, read, reserves_misfit
@@ -55,8 +55,7 @@ def run(problem: Problem, run: Run) -> Outcome:
     if not len(market.agent) or not problem.quotas:
         raise Declined("it has no pair or no quota")
     held = least_rank_sum(market, run)
-    chosen = np.zeros(len(market.agent), dtype=bool)
-    chosen[held[held != NOBODY]] = True
+    chosen = mask_of(held[held != NOBODY], len(market.agent))
     served = int(np.count_nonzero(chosen))
     networks = relaxed_networks(problem, market, served)
     if side.violation(chosen) and (

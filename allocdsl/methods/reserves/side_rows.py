@@ -10,7 +10,7 @@ import numpy as np
 from allocdsl.formulation import Formulation, Linear
 from allocdsl.formulation.quotas import slacks
 from allocdsl.formulation.requirements import add_threshold
-from allocdsl.ir import Bools, Floats, Ints, Problem, Ragged, Threshold, max_by
+from allocdsl.ir import Bools, Floats, Ints, Problem, Ragged, Threshold, mask_of, max_by
 from allocdsl.methods.reserves.market import ReserveSystem
 
 _MOST_TOTAL = 2**52  # so that every row is exact in floating point
@@ -82,8 +82,7 @@ def side_rows(problem: Problem, market: ReserveSystem) -> SideRows | None:
     is_whole = np.array_equal(rows.value, np.rint(rows.value)) and np.abs(rows.value).sum() < _MOST_TOTAL
     if program.column_count > problem.pair_count or not is_whole:
         return None
-    listed = np.zeros(problem.pair_count, dtype=bool)
-    listed[market.pair] = True
+    listed = mask_of(market.pair, problem.pair_count)
     return SideRows(program.restricted(listed).rows, program.row_lower, program.row_upper, len(market.pair))
 
 

@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from allocdsl.ir import Allocation, Floats, Ints, Outcome, Problem
+from allocdsl.ir import Allocation, Floats, Ints, Outcome, Problem, scatter
 from allocdsl.ir.tolerances import ROUNDING
 from allocdsl.methods.reserves.market import ReserveSystem, read, reserves_misfit
 from allocdsl.runtime.run import OutOfTime, Run
@@ -32,8 +32,7 @@ def run(problem: Problem, run: Run) -> Outcome:
         agent = market.agent[pairs]
         risen = _water_level(agent, offer, np.ones(market.agent_count))
         if np.all(risen[agent] - level[agent] <= ROUNDING):
-            share = np.zeros(problem.pair_count)
-            share[market.pair[pairs]] = np.minimum(level[agent], offer)
+            share = scatter(market.pair[pairs], np.minimum(level[agent], offer), problem.pair_count)
             integers = np.rint(share)
             share = np.where(np.abs(share - integers) < 10.0 ** (3 - _DECIMALS), integers, share.round(_DECIMALS))
             guarantee = "Eligibility, capacities and priorities are respected, in shares."

@@ -14,7 +14,7 @@ import numpy as np
 from allocdsl.engines.flow.counts import Counting, least_whole, most_whole
 from allocdsl.engines.flow.laminar import SINK, SOURCE, find_bihierarchy
 from allocdsl.engines.flow.network import Network, stacked
-from allocdsl.ir import Bools, Ints, Problem, Quota, Ragged, max_by, min_by
+from allocdsl.ir import Bools, Ints, Problem, Quota, Ragged, max_by, min_by, scatter
 from allocdsl.methods.stable.laminar import Layer
 from allocdsl.methods.stable.market import StableMarket
 from allocdsl.methods.stable.reduction import NEVER
@@ -53,8 +53,7 @@ class CutoffNetworks:
         most[-1] = max(0, min(most[tree.tail == SOURCE].sum(), most[tree.head == SINK].sum()))
         least = np.concatenate([np.zeros(size, np.int64), lower[kept], [0]])
         whole = Network(tree.tail, tree.head, least, most, tree.node_count, size)
-        arc_of_row = np.zeros(len(rows), dtype=np.int64)
-        arc_of_row[kept] = size + np.arange(len(kept))
+        arc_of_row = scatter(kept, size + np.arange(len(kept)), len(rows), fill=0)
         return cls(market, whole, rows.take(kept), arc_of_row)
 
     def flow(self, held: Bools) -> Ints:

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from allocdsl.formulation.axioms.limits import Limits, read_limits
-from allocdsl.ir import Allocation, Bools, Ints, NoWorse, Problem, Quota, Ragged, Rule
+from allocdsl.ir import Allocation, Bools, Ints, NoWorse, Problem, Quota, Ragged, Rule, scatter
 from allocdsl.ir.tolerances import COUNT_NOISE
 from allocdsl.methods.stable.laminar import depths
 
@@ -59,8 +59,7 @@ def always_missed(problem: Problem, missed: list[tuple[Quota, Ints]]) -> bool:
 def _splits_nothing(rows: Ragged, limits: Limits) -> Bools:
     """For each row, whether it holds all or none of each outermost limit."""
     outermost = limits.rows.take(np.flatnonzero(depths(limits) == 0))
-    around = np.full(len(limits.level), -1)
-    around[outermost.index] = outermost.row
+    around = scatter(outermost.index, outermost.row, len(limits.level), fill=-1)
     limited = around[rows.index] >= 0
     keys, sizes = np.unique(rows.row[limited] * len(outermost) + around[rows.index[limited]], return_counts=True)
     row, limit = np.divmod(keys, max(len(outermost), 1))

@@ -49,7 +49,7 @@ def _has_ties(layers: list[Layer], level: Ints) -> bool:
 
 def _copied(limits: Limits, copies: int, apart: Ints) -> Limits:
     """The limits on the copies, and a limit of 1 on the copies of each pair in `apart`."""
-    rows = Ragged.stack([limits.rows, Ragged(np.arange(len(apart) + 1), apart)])
+    rows = Ragged.stack([limits.rows, Ragged.each(apart)])
     rows = Ragged(rows.start * copies, (rows.index[:, None] * copies + np.arange(copies)).ravel())
     room = np.append(limits.room, np.ones(len(apart), dtype=np.int64))
     return Limits(rows, room, np.repeat(limits.level, copies), np.zeros(len(room), dtype=bool))

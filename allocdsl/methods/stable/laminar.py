@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from allocdsl.formulation.axioms.limits import Limits
-from allocdsl.ir import Bools, Ints, Ragged, nesting
+from allocdsl.ir import Bools, Ints, Ragged, nesting, scatter
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,9 +22,7 @@ class Layer:
     @cached_property
     def row_of(self) -> Ints:
         """Each pair's row, or -1."""
-        row_of = np.full(self.pair_count, -1)
-        row_of[self.rows.index] = self.rows.row
-        return row_of
+        return scatter(self.rows.index, self.rows.row, self.pair_count, fill=-1)
 
     def admit(self, offered: Bools) -> Bools:
         """The offered pairs, without those for which their row has no room."""

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from allocdsl.ir import Bools, Ints
+from allocdsl.ir import Bools, Ints, scatter
 from allocdsl.methods.stable.laminar import Layer
 from allocdsl.methods.stable.market import StableMarket
 from allocdsl.runtime.run import Run
@@ -56,6 +56,5 @@ def _level_at(layer: Layer, level: Ints, pool: Bools, place: Ints) -> Ints:
     entries = np.flatnonzero(pool[layer.rows.index])
     start = np.searchsorted(entries, layer.rows.start)
     rows = np.flatnonzero(np.diff(start) >= place)
-    found = np.full(len(place) + 1, NEVER)
-    found[rows] = level[layer.rows.index[entries[start[rows] + place[rows] - 1]]]
+    found = scatter(rows, level[layer.rows.index[entries[start[rows] + place[rows] - 1]]], len(place) + 1, fill=NEVER)
     return found[layer.row_of]

@@ -13,6 +13,7 @@ from itertools import pairwise
 import numpy as np
 
 from allocdsl.ir import Allocation, Bools, Ints, Problem
+from allocdsl.ir.arrays import positions_in
 from allocdsl.ir.reserves import Reserves
 from allocdsl.ir.seating import Seating
 from allocdsl.ir.tolerances import COUNT_NOISE
@@ -100,8 +101,7 @@ class Round:
 
     def could_reach(self, pairs: Ints, least: float) -> bool:
         """False if no stable matching has that many of these pairs: too few of their agents could move down to one."""
-        position = np.full(self.problem.pair_count, -1)
-        position[self.choices] = np.arange(len(self.choices))
+        position = positions_in(self.choices, self.problem.pair_count)
         agent = self.problem.pair_agent[pairs]
         now, fixed = self.pointer[agent], self.at_the_end
         missing = least - np.count_nonzero((position[pairs] == now) & self.placed[agent])

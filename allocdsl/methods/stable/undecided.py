@@ -102,6 +102,6 @@ def _runs(values: Ints) -> tuple[Ints, Ints]:
 
 
 def _limit(problem: Problem, rule: Rule, side: SideName, most: Floats) -> Quota:
-    each = Selection(side, problem.side(side).names, Ragged(np.arange(len(most) + 1), np.arange(len(most))))
+    each = Selection(side, problem.side(side).names, Ragged.each(np.arange(len(most))))
     rows = problem.agent_pairs if side == "agent" else problem.resource_pairs
     return Quota(rule, each, None, rows, rows, np.full(len(most), -np.inf), most)

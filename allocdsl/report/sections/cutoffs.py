@@ -8,7 +8,7 @@ import numpy as np
 
 from allocdsl.config import Settings
 from allocdsl.explain.reasons.wishes import waiting_pairs
-from allocdsl.ir import Allocation, Ints, Problem, Section
+from allocdsl.ir import Allocation, Ints, Problem, Section, scatter
 from allocdsl.report.cells import plain
 from allocdsl.report.sections import blocks
 
@@ -53,9 +53,7 @@ def _least(problem: Problem, pairs: Ints, values: Ints) -> Ints:
     least = np.full(len(problem.resources), np.iinfo(values.dtype).max, dtype=values.dtype)
     np.minimum.at(least, resource, values)
     best = np.flatnonzero(values == least[resource])
-    found = np.full(len(least), -1)
-    found[resource[best]] = pairs[best]
-    return found
+    return scatter(resource[best], pairs[best], len(least), fill=-1)
 
 
 def _margin(problem: Problem, allocation: Allocation, last: int, first: int) -> tuple[Any, ...]:

@@ -12,7 +12,7 @@ from collections import defaultdict, deque
 import numpy as np
 
 from allocdsl.engines.flow.counts import least_whole, most_whole
-from allocdsl.ir import Ints, Problem
+from allocdsl.ir import Ints, Problem, scatter
 from allocdsl.runtime.run import Run
 from allocdsl.solve.stages.picking import Wishes
 
@@ -39,8 +39,7 @@ class _Completion:
     def __init__(self, problem: Problem, wishes: Wishes, free: Ints, start: Ints) -> None:
         nothing = len(problem.resources)
         self.hub = nothing + 1
-        at = np.full(len(problem.agents), nothing)
-        at[problem.pair_agent[start]] = problem.pair_resource[start]
+        at = scatter(problem.pair_agent[start], problem.pair_resource[start], len(problem.agents), fill=nothing)
         lower, upper = problem.member_bounds("resource")
         self.at: list[int] = at.tolist()
         self.load: list[int] = np.bincount(at, minlength=self.hub).tolist()

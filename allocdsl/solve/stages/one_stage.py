@@ -22,6 +22,7 @@ from allocdsl.ir import (
     Selection,
     Threshold,
     ViolationGoal,
+    scatter,
 )
 
 
@@ -53,7 +54,7 @@ def fixed(problem: Problem, stage: int, assigned: Ints, left_out: Bools | bool =
     quotas, requirements = problem.quotas, problem.requirements
     if len(kept):
         agents, counts = np.unique(problem.pair_agent[kept], return_counts=True)
-        each = Selection("agent", problem.agents.named(agents), Ragged(np.arange(len(agents) + 1), agents))
+        each = problem.singles("agent", agents)
         theirs = problem.agent_pairs.take(agents)
         quotas += (Quota(rule, each, None, theirs, theirs, counts.astype(np.float64), np.full(len(agents), np.inf)),)
     if barred.any():
@@ -68,8 +69,7 @@ def fixed(problem: Problem, stage: int, assigned: Ints, left_out: Bools | bool =
 
 
 def _as_threshold(problem: Problem, bar: Quota) -> Threshold:
-    values = np.zeros(problem.pair_count)
-    values[bar.rows.index] = 1.0
+    values = scatter(bar.rows.index, 1.0, problem.pair_count)
     return Threshold(
         bar.rule,
         Measure("max", "number of pairs that it rules out", values, bar.rows),

@@ -15,7 +15,7 @@ import numpy as np
 from allocdsl import backends
 from allocdsl.formulation import Linear, Program
 from allocdsl.ir import Bools, Floats, Ints
-from allocdsl.ir.arrays import components
+from allocdsl.ir.arrays import components, scatter
 from allocdsl.ir.tolerances import COUNT_NOISE, LEAST_SHARE, TIE
 from allocdsl.methods.lottery.integral.equals import Equals
 from allocdsl.methods.lottery.integral.swaps import Swaps
@@ -45,8 +45,7 @@ class Face:
         self.pair, count = self.open[first], len(first)
         self.share = share[self.pair]
 
-        column = np.full(len(share), -1)
-        column[self.open] = self.variable
+        column = scatter(self.open, self.variable, len(share), fill=-1)
         kept, certain = column[rows.column] >= 0, rows.at(np.where(share > 1 - LEAST_SHARE, 1.0, 0.0))
         rows = Linear.entries(len(rows), rows.row[kept], column[rows.column[kept]], rows.value[kept]).merged()
         lower, upper = rules.row_lower - certain, rules.row_upper - certain
@@ -106,8 +105,7 @@ class Herd:
                 yield face.pairs(chosen)
             if not self.outcomes or (lacking := self._fit()) is None:
                 return
-            by_type = np.zeros(len(self.equals))
-            by_type[self.types] = lacking[:-1] / self.equals.sizes[self.types]
+            by_type = scatter(self.types, lacking[:-1] / self.equals.sizes[self.types], len(self.equals))
             bias = by_type[self.equals.pair_type[face.pair]]
             bias -= np.median(bias)
             bias *= 3 / (np.abs(bias).max() or 1.0)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from allocdsl.formulation import Program
-from allocdsl.ir import Bools, Floats
+from allocdsl.ir import Bools, Floats, mask_of
 from allocdsl.ir.tolerances import TIE
 
 _LEAVERS = 6  # the most promising to take out, each of which is tried against all that could come in
@@ -34,8 +34,7 @@ class Swaps:
     def search(self, worth: Floats, count: int, random: np.random.Generator) -> Bools | None:
         """A point near the `count` variables that are worth most, or None if it finds none."""
         order, nobody = np.argsort(-worth), len(worth)
-        chosen = np.zeros(nobody + 1, dtype=bool)
-        chosen[order[:count]] = True
+        chosen = mask_of(order[:count], nobody + 1)
         worth = np.append(worth - worth[order[min(count, nobody - 1)]], 0.0) / 2
         dense, lower, upper = self._dense, self._lower, self._upper
         total, steps, moved = dense[chosen].sum(axis=0), np.array([[-1.0], [0.0], [1.0]]), [nobody]
