@@ -123,6 +123,9 @@ def _meets(problem, quota, shares):
     meets = np.isinf(quota.lower) & (quota.lower < 0) | (counts >= lower - noise)
     if not (quota.is_capacity and _elastic(problem)):
         meets &= np.isinf(quota.upper) & (quota.upper > 0) | (counts <= upper + noise)
+    if quota.listed is not None:
+        allowed = quota.listed * (hundredth[:, :, None] if quota.lower_percent else 1)
+        meets[:, quota.listed_rows] &= (np.abs(counts[:, :, None] - allowed) <= noise).any(axis=2)[:, quota.listed_rows]
     if quota.or_none:
         meets |= np.abs(counts) <= noise
     return meets.all(axis=1)
