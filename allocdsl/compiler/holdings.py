@@ -20,11 +20,18 @@ def no_worse(rows: Rows, rule: ir.Rule) -> ir.NoWorse:
     if problem.holdings is None:
         raise ModelError("`no_worse` needs an earlier allocation to compare with", rule.place, PAIR_VALUES["held"])
     held = np.flatnonzero(problem.holdings.held)
+    earlier = rows.context.data.held
+    assert earlier is not None
+    agent, resource = np.divmod(earlier.keys, len(problem.resources))
+    if len(moved := agent[problem.find_pairs(agent, resource) < 0]):  # a reserve system has dropped her other pairs
+        message = f"{problem.agents.names[moved[0]]} is pinned, and so has given up the place that this would protect"
+        raise ModelError(message, rule.place, "remove the pin, or that row of the holdings")
     holders = np.unique(problem.pair_agent[held])
     one_each = bool(np.all(problem.member_bounds("agent")[1][holders] <= 1)) and len(holders) == len(held)
     has_utility = problem.utility is not None or problem.value_function is not None
     if problem.rank is not None and (one_each or rows.context.is_two_sided or not has_utility):
-        return _by_order(rows, rule, held, problem.rank, "count of choices as good as the one held")
+        level = np.where(problem.rank > 0, problem.rank, problem.rank.max(initial=0) + 1)  # a pin may lack a rank
+        return _by_order(rows, rule, held, level, "count of choices as good as the one held")
     if not has_utility:
         raise ModelError("`no_worse` needs a rank or a utility for each pair", rule.place, PAIR_VALUES["rank"])
     plain = problem.utility_cap is None and problem.value_function is None and problem.allow.fractions is None

@@ -83,6 +83,7 @@ class Copies:
         if len(set(listed)) < len(listed):
             raise ModelError("two copies would have the same name", line.rule.place, 'use values without "/"')
         self.names = Names("resource", listed, declared.origin, seed, declared.notes)
+        self.names.originals = declared
         row, value = np.divmod(self.names.side.input_position, len(values))
         self._original = declared.side.input_order[row]
         self.view = View(declared, Ragged.group(self._original, len(declared)))

@@ -43,6 +43,7 @@ class Names:
         self.header = ""  # over the names that declare the side, folded
         self.first_row: tuple[str, Place] | None = None  # that header and its source, if it is one only by position
         self.other_keys: Callable[[], list[Fix]] = list  # other columns of that source that could hold the names
+        self.originals: Names | None = None  # under `repeat`, the resources that these are copies of
         self._respelled: set[str] = set()  # each has had its note
         self.noun, self.origin, self.notes, self._listed = noun, origin, notes, listed
 
@@ -84,6 +85,8 @@ class Names:
             unknown = (members < 0) & (codes >= 0)
             rows = np.flatnonzero(unknown if live is None else unknown & live)
             faulty = rows[members[rows] == _AMBIGUOUS] if skip else rows
+            if self.originals is not None:
+                self._refuse_originals(field, rows, self.originals)
             if len(faulty):
                 hints: dict[str, str] = {}
                 among = int(np.count_nonzero(codes >= 0 if live is None else (codes >= 0) & live))
@@ -120,6 +123,15 @@ class Names:
             place = field.place(int(np.argmax(codes == folded[0])))
             add_note(notes, Diagnostic(message + some(shown, len(folded), 3), place))
         return members
+
+    def _refuse_originals(self, field: Field, rows: Ints, originals: Names) -> None:
+        """A repeated resource is no unknown name, so its rows are never skipped."""
+        for row in rows[np.unique(field.column.coded[0][rows], return_index=True)[1]].tolist():
+            if (member := originals.find(field.column.text(row), field.place(row))) is not None:
+                name = originals.side.names[member]
+                copy = next(each for each in self._listed if each.startswith(name + "/"))
+                hint = f"name one copy, such as {quoted(copy)}"
+                raise DataError(f"{quoted(name)} is repeated, and this does not say which copy", field.place(row), hint)
 
     def _unknown(self, field: Field, row: int, hints: dict[str, str], advice: str, fixes: list[Fix]) -> Diagnostic:
         name = field.column.text(row)
