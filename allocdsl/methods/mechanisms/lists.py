@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from allocdsl.ir import Allocation, Ints, Outcome, Problem, Ragged
+from allocdsl.ir import Allocation, Bools, Ints, Outcome, Problem, Ragged
 from allocdsl.ir.seating import Seating, may_get_several
 from allocdsl.words import cite
 
@@ -22,7 +22,7 @@ def misfit(problem: Problem) -> str | None:
 
 @dataclass(frozen=True, eq=False)
 class Lists:
-    """The pairs that no limit of 0 forbids, as each side orders them."""
+    """The pairs that no limit of 0 forbids, as each side orders them. Pinned agents are out, with their seats."""
 
     problem: Problem
 
@@ -30,9 +30,16 @@ class Lists:
     def seating(self) -> Seating:
         return Seating.of(self.problem)
 
+    @cached_property
+    def usable(self) -> Bools:
+        agent = self.problem.pair_agent
+        return self.seating.usable & ~np.isin(agent, agent[self.problem.pinned])
+
     @property
     def seats(self) -> Ints:
-        return np.minimum(self.seating.capacity, len(self.problem.agents))
+        problem = self.problem
+        pinned = np.bincount(problem.pair_resource[problem.pinned], minlength=len(problem.resources))
+        return np.clip(self.seating.capacity - pinned, 0, len(problem.agents))
 
     @cached_property
     def choices(self) -> Ragged:
@@ -56,12 +63,17 @@ class Lists:
 
     def _ordered(self, owner: Ints, owners: int, level: Ints) -> Ragged:
         order = np.argsort(owner.astype(np.int64) * (int(level.max(initial=0)) + 1) + level, kind="stable")
-        order = order[self.seating.usable[order]]
+        order = order[self.usable[order]]
         return Ragged.group(owner[order], owners, order)
 
     def outcome(self, answer: Allocation | Ints, guarantee: str, *notes: str) -> Outcome:
         problem = self.problem
         allocation = answer if isinstance(answer, Allocation) else Allocation.of(problem.pair_count, answer)
+        if len(problem.pinned):
+            allocation = Allocation(
+                np.maximum(allocation.share, Allocation.of(problem.pair_count, problem.pinned).share)
+            )
+            guarantee += " That is among the agents who are not pinned, and the seats that the pins leave."
         if problem.reserves is not None:
             notes += (f"this mechanism knows no reserves, such as {cite(problem.reserves.rules[0])}",)
         return Outcome("feasible", allocation, guarantee=guarantee, notes=notes)

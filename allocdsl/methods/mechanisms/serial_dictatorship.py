@@ -20,7 +20,7 @@ GUARANTEE = (
 
 def run(problem: Problem, run: Run) -> Outcome:
     lists = Lists(problem)
-    order, note = _turns(problem)
+    order, note = _turns(problem, lists.choices.index)
     choices, seats = lists.choices, lists.seats.tolist()
     wanted, start = problem.pair_resource[choices.index].data, choices.start.tolist()
     taken = []
@@ -33,13 +33,13 @@ def run(problem: Problem, run: Run) -> Outcome:
     return lists.outcome(choices.index[np.array(taken, dtype=np.int64)], GUARANTEE, note)
 
 
-def _turns(problem: Problem) -> tuple[Ints, str]:
+def _turns(problem: Problem, pairs: Ints) -> tuple[Ints, str]:
     drawn = np.arange(len(problem.agents))
     if problem.priority is None:
         return drawn, "the agents pick in the order of the lottery"
     level = problem.priority if problem.priority_source is None else problem.priority_source.standing()
     standing = np.zeros_like(drawn)
-    standing[problem.pair_agent] = level
-    if np.array_equal(standing[problem.pair_agent], level):
+    standing[problem.pair_agent[pairs]] = level[pairs]
+    if np.array_equal(standing[problem.pair_agent[pairs]], level[pairs]):
         return np.argsort(standing, kind="stable"), "the agents pick in the order of their priority"
     return drawn, "the resources differ in their priorities, so the agents pick in the order of the lottery"
