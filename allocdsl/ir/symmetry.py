@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from allocdsl.ir.arrays import Ints, Ragged, mixed
 from allocdsl.ir.features import BASIC_GOALS, Feature, features
 from allocdsl.ir.goals import ChangesGoal, FairGoal, MeasureGoal, ProfileGoal
-from allocdsl.ir.measures import Measure
+from allocdsl.ir.measures import Changes, Measure, Used, Violation
 from allocdsl.ir.problem import Problem
 from allocdsl.ir.requirements import Axiom, ShareCap, Threshold, Together
 from allocdsl.ir.rules import Quota
@@ -25,7 +25,8 @@ Hashes: TypeAlias = NDArray[np.uint64]
 # The kinds of statement that `_readings` knows in full. With any other, all agents count as different.
 READ: frozenset[Feature] = frozenset(
     {
-        *("side quota", "weighted quota", "percent quota", "or none", "soft quota"),
+        *("side quota", "weighted quota", "percent quota", "or none", "listed counts", "soft quota"),
+        *("total", "used", "violation term", "squared violation"),
         *("threshold", "signature", "together", "share cap", "no_worse"),
         *("envy_free", "ef1", "efx", "ef11"),
         *BASIC_GOALS,
@@ -78,7 +79,7 @@ def _readings(problem: Problem) -> Iterator[_Reading]:
     yield from (_of_quota(problem, quota) for quota in problem.quotas)
     for each in problem.requirements:
         if isinstance(each, Threshold):
-            yield _of_measure(each.measure, each.lower, each.upper)
+            yield from _of_measure(problem, each.measure, each.lower, each.upper)
         elif isinstance(each, ShareCap):
             yield _Reading(own, (each.upper,))
         elif isinstance(each, Axiom):
@@ -89,15 +90,32 @@ def _readings(problem: Problem) -> Iterator[_Reading]:
             yield _Reading(Ragged(pairs.start[sets.start], pairs.index), terms=(sets.sizes,))
     for goal in problem.goals:
         if isinstance(goal, MeasureGoal | FairGoal):
-            yield _of_measure(goal.measure, *([goal.weight] if isinstance(goal, FairGoal) else []))
+            yield from _of_measure(problem, goal.measure, *([goal.weight] if isinstance(goal, FairGoal) else []))
         elif isinstance(goal, ChangesGoal):
             yield _Reading(own, (goal.earlier,))
         elif isinstance(goal, ProfileGoal) and problem.rank is not None:
             yield _Reading(own, (problem.rank,))
 
 
-def _of_measure(measure: Measure, *terms: NDArray[Any]) -> _Reading:
-    return _Reading(measure.rows, (measure.values[measure.rows.index],), terms)
+def _of_measure(problem: Problem, measure: Measure, *terms: NDArray[Any]) -> Iterator[_Reading]:
+    """The parts of a total share its rows, and each adds a number for every pair."""
+    values = [measure.values]
+    for part in measure.parts() if measure.kind == "total" else ():
+        values.append(own := np.zeros(problem.pair_count))
+        if isinstance(part, Measure):
+            own[part.rows.index] = part.values[part.rows.index]
+        elif isinstance(part, Used):
+            own[part.pairs.index] = part.cost[part.pairs.row]
+        elif isinstance(part, Changes):
+            own[part.earlier.index], terms = 1.0, (*terms, part.lost)
+        else:
+            assert isinstance(part, Violation)
+            within = np.zeros(len(part.quota.rows), dtype=np.uint64)
+            np.add.at(within, part.quota_rows.index, hashed(part.quota_rows.row))
+            quota = _of_quota(problem, part.quota)
+            yield quota._replace(terms=(*quota.terms, within))
+            terms = (*terms, np.arange(len(measure.rows)))  # no row of it mirrors another
+    yield _Reading(measure.rows, tuple(each[measure.rows.index] for each in values), terms)
 
 
 def _of_quota(problem: Problem, quota: Quota) -> _Reading:
@@ -110,4 +128,5 @@ def _of_quota(problem: Problem, quota: Quota) -> _Reading:
         counted = rows.row * problem.pair_count + rows.index
         rows = quota.totals.take(np.arange(len(rows)) // max(quota.width, 1))
         values = (np.isin(rows.row * problem.pair_count + rows.index, counted),)
-    return _Reading(rows, values if quota.weight is None else (*values, quota.weight[rows.index]), (lower, upper))
+    bounds = (lower, upper) if quota.listed is None else (lower, upper, *quota.listed.T)
+    return _Reading(rows, values if quota.weight is None else (*values, quota.weight[rows.index]), bounds)

@@ -9,7 +9,7 @@ METHODS: tuple[Method, ...] = (
         "lottery",
         "allocdsl.methods.lottery.integral.method",
         "the model allows a lottery: it chooses among whole allocations that each meet every rule",
-        honours=symmetry.READ | {"total", "used", "violation term", "squared violation"},
+        honours=symmetry.READ,
         needs=frozenset({"lottery"}),
     ),
     Method(

@@ -37,8 +37,6 @@ _NASH_GAP = 1e-9  # a chance is only as exact as the square root of this
 
 def misfit(problem: Problem) -> str | None:
     for goal in problem.goals:
-        if isinstance(goal, ViolationGoal) and goal.quota.or_none:
-            return f"{cite(goal.rule)} reads the chances, and `or none` has no meaning for those"
         if not isinstance(goal, MeasureGoal | FairGoal):
             continue
         measure, combine = goal.measure, goal.combine if isinstance(goal, FairGoal) else None

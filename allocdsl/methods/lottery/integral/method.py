@@ -56,6 +56,8 @@ def misfit(problem: Problem) -> str | None:
     for goal in problem.goals:
         if isinstance(goal, MeasureGoal | FairGoal) and goal.measure.kind == "total":
             return f"`{goal.rule.text}` is not made of sums of chances; a `require` line can bound it in every outcome"
+        if isinstance(goal, ViolationGoal) and (goal.quota.or_none or goal.quota.listed is not None):
+            return f"`{goal.rule.text}` reads the chances, and `or none` or a list of counts has no meaning for those"
     if (nested := as_shares(problem)) is not None:
         return shares.misfit(nested)
     return goals.misfit(problem) or lexicographic.misfit(each_outcome(problem))
