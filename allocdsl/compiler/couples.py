@@ -30,7 +30,7 @@ def build_joint(rows: Rows, statement: tree.Joint) -> ir.Joint | ir.Together:
         name = problem.agents.names[sets.members.index[several[0]]]
         message = f"a combination gives each member one place, but {name} may get more"
         raise ModelError(message, rule.place, "add the line: quota each agent gets at most 1")
-    if problem.allow.fractions is not None:
+    if problem.allow.fractions is not None and (statement.source is not None or rows.context.is_two_sided):
         raise ModelError("a combination is taken whole, but the model allows fractions", rule.place, "remove one")
     if statement.source is not None:
         joint = _listed(rows, sets, next(each for each in rows.context.data.joint if each.rule == rule))

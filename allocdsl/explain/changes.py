@@ -11,7 +11,7 @@ from allocdsl import words
 from allocdsl.audit.tally import Tally
 from allocdsl.explain import phrases
 from allocdsl.explain.edits import Constraint
-from allocdsl.ir import Allocation, Axiom, Floats, Ints, Problem, Quota, Rule, Signature, Threshold, as_whole
+from allocdsl.ir import Allocation, Axiom, Floats, Ints, NoWorse, Problem, Quota, Rule, Signature, Threshold, as_whole
 from allocdsl.words import counted, measured, number, plain
 
 End: TypeAlias = Literal["lower", "upper"]
@@ -63,7 +63,9 @@ class AllowanceChange:
 
 
 def dropping(constraint: Constraint) -> Change:
-    return Change(constraint, None, f"drop {words.cite(constraint.rule)}")
+    reserves = constraint.reserves if isinstance(constraint, Axiom) else None
+    also = f" with its reserves{words.lines(reserves.rules)}" if reserves else ""
+    return Change(constraint, None, f"drop {words.cite(constraint.rule)}{also}")
 
 
 def bound(constraint: Bounded, end: End) -> Floats:
@@ -160,6 +162,8 @@ def _describe(old: Bounded, new: Bounded, end: End, rows: Ints, labels: list[str
     each = words.listing(range(len(rows)), lambda at: f"{labels[at]} to {number(after[at])}{unit}")
     if isinstance(old, Signature):
         return "ask for `signature " + ", ".join(f"{count:g}" for count in np.diff(new.lower, prepend=0)) + "`"
+    if isinstance(old, NoWorse) and np.all(after == 0):
+        return f"exempt {words.joined(list(dict.fromkeys(labels)))} from `{old.rule.text}`"
     if isinstance(old, Quota) and old.plain and old.per_member:
         if old.first.side == "resource" and end == "upper":
             return f"raise {each}, which adds {counted(distance(old, new, end), 'seat')}"

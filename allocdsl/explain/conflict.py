@@ -23,10 +23,12 @@ from allocdsl.explain.shortfalls import reserve_hints
 from allocdsl.ir import Problem, Rule
 from allocdsl.ir.features import features
 from allocdsl.ir.lottery import each_outcome
+from allocdsl.ir.seating import may_get_several
 from allocdsl.runtime.run import Run
 from allocdsl.solve import planner
 
 _FRACTIONS = Rule("allow fractions", Place("<repair>"))
+_WHOLE = {"links", "joint", "blocking", "reserve"}  # what does not compile beside `allow fractions`
 _BRIEF = 10.0  # seconds
 
 
@@ -130,7 +132,7 @@ def _repairs(
     brief = oracle.briefly(_BRIEF)
     finished = [each for change in finished for each in even_changes(rules_only, change, brief)]
     finished.sort(key=lambda change: (change.new is None, not change.even))
-    repairs = seats + [repair(problem, [change]) for change in finished]
+    repairs = seats + list(filter(_compiles, (repair(problem, [change]) for change in finished)))
     if not repairs and (changes := joint_changes(rules_only, oracle)):
         evened, brief = list(changes), oracle.briefly(_BRIEF)
         for at, change in enumerate(changes):
@@ -138,7 +140,15 @@ def _repairs(
         repairs.append(repair(problem, evened))
         if any(new.even and not old.even for new, old in zip(evened, changes, strict=True)):
             repairs.append(repair(problem, changes))
-    return repairs
+    return list(filter(_compiles, repairs))
+
+
+def _compiles(found: Repair) -> bool:
+    """Joint preferences and reserves are refused for agents who may get several."""
+    problem = found.problem
+    several = problem.member_bounds("agent")[1] >= 2
+    has_reserves = problem.reserves is not None and len(may_get_several(problem))
+    return not (has_reserves or any(several[joint.sets.members.index].any() for joint in problem.joints))
 
 
 def _rules_only(problem: Problem) -> Problem:
@@ -151,7 +161,7 @@ def _rules_only(problem: Problem) -> Problem:
 
 
 def _only_whole_numbers(core: Problem, oracle: FeasibilityOracle) -> bool:
-    if core.allow.fractions is not None:
+    if core.allow.fractions is not None or _WHOLE & features(core).keys():
         return False
     if any(axiom.traits.shares != "on average" for axiom in core.axioms):
         return False
@@ -161,7 +171,9 @@ def _only_whole_numbers(core: Problem, oracle: FeasibilityOracle) -> bool:
 def _lottery(problem: Problem, rules_only: Problem, oracle: FeasibilityOracle) -> list[Repair]:
     """Some rules and goals have no meaning for shares, so a method must take the whole model too."""
     shared = problem.allowing(fractions=_FRACTIONS)
-    if problem.allow.lottery is not None or all(each.reason is not None for each in planner.candidates(shared)):
+    if problem.allow.lottery is not None or _WHOLE & features(problem).keys():
+        return []
+    if all(each.reason is not None for each in planner.candidates(shared)):
         return []
     text = "add `allow fractions`, if places can be split: shares can meet the rules"
     works = oracle.decide(rules_only.allowing(fractions=_FRACTIONS)).feasible
