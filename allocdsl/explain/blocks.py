@@ -38,7 +38,7 @@ class Missed:
         line = f", line {self.line}" if self.line else ""
         block = f'the block "{self.block}" ({counted(self.seats, "seat")}{line}{_ROLES[self.role]})'
         if not self.cutoff:
-            return f"{block} went to those who already held a place"
+            return f"{block} went to those who already held a place, or were pinned"
         return (
             f"{block} has its cut-off at priority {self.cutoff:,}{shown(self.cutoff_keys)}, "
             f"and {agent} has priority {self.priority:,}{shown(self.keys)}, {self._gap()}"

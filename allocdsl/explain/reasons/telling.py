@@ -22,6 +22,10 @@ if TYPE_CHECKING:
 
 _CHOICE = re.compile(r"\[(\w*)\|(\w*)\]")
 _FULL = Finding("unknown", "No place is left at {any}.")
+_SOME_PINNED = Finding(
+    "unknown", "At {all}, a place that the rules give to someone directly comes before any priority."
+)
+_PINNED = "{who} was placed directly, by {rule}, and so could not get {any}."
 _NO_ANSWER = Finding("no_answer", "No choices were received for {who}.")
 _NOT_LISTED = Finding("not_allowed", "No resource is open to {who}, by the lists on which this allocation rests.")
 _NOT_DRAWN = Finding("lottery", "{who} had a chance of {any} in the lottery, and was not drawn for [it|them].", True)
@@ -52,6 +56,7 @@ def reasons(compiled: Compiled, allocation: Allocation, claims: Claims, *, brief
     else:
         if cutoffs.applies(problem):
             cutoffs.explain(findings, allocation, wanted, claims.optimal)
+        _explain_pinned(findings, wanted)
         if brief:
             findings.record(findings.open_among(wanted), Finding("unknown", ""))
         else:
@@ -65,6 +70,16 @@ def reasons(compiled: Compiled, allocation: Allocation, claims: Claims, *, brief
         for agent in problem.agents.input_order.tolist()
         if (own := said.get(agent))
     ]
+
+
+def _explain_pinned(findings: Findings, wanted: Ints) -> None:
+    """For those whose pins take all the places that they may have."""
+    problem = findings.problem
+    pins = np.bincount(problem.pair_agent[problem.pinned], minlength=len(problem.agents))
+    left = findings.open_among(wanted[(pins + 1 > problem.member_bounds("agent")[1])[problem.pair_agent[wanted]]])
+    for quota in (each for each in problem.quotas if each.pins):
+        theirs = left[np.isin(problem.pair_agent[left], problem.pair_agent[quota.pinned])]
+        findings.record(theirs, Finding("impossible", _PINNED, True, findings.cite("pin", quota.rule)))
 
 
 class _Sentence:
@@ -96,6 +111,14 @@ def _contested(findings: Findings, allocation: Allocation, wanted: Ints) -> Iter
     pairs = problem.pair_agent[wanted], problem.pair_resource[wanted]
     for agent, finding, resources in _groups(problem, *pairs, findings.of_pair[wanted]):
         yield agent, sentences[finding](names[agent], resources)
+    by_priority = np.array([each.says_full and each.kind in ("cutoff", "lottery", "tied") for each in findings.listed])
+    has_pin = np.isin(pairs[1], problem.pair_resource[problem.pinned])
+    at, say = (
+        np.flatnonzero(by_priority[findings.of_pair[wanted]] & has_pin),
+        _Sentence(_SOME_PINNED, problem.vocabulary),
+    )
+    for agent, _, resources in _groups(problem, pairs[0][at], pairs[1][at], 0 * at):
+        yield agent, (KINDS[-1], say(names[agent], resources)[1])
 
 
 def _barred(compiled: Compiled, findings: Findings, allocation: Allocation) -> Iterator[tuple[int, _Said]]:
@@ -125,7 +148,9 @@ def _barred(compiled: Compiled, findings: Findings, allocation: Allocation) -> I
     for rule, pairs in compiled.removed:
         pairs = _best_first(problem, data.pair_agent, data.pair_resource, liked, pairs)
         pairs = pairs[liked[pairs] > worst[data.pair_agent[pairs]]]
-        say = _Sentence(_not_eligible(findings, rule), words)
+        is_pin = any(pins.rule is rule for pins in data.pins)
+        pinned = Finding("not_allowed", _PINNED, quoted=findings.cite("pin", rule))
+        say = _Sentence(pinned if is_pin else _not_eligible(findings, rule), words)
         for agent, _, resources in _groups(problem, data.pair_agent[pairs], data.pair_resource[pairs], 0 * pairs):
             yield agent, say(names[agent], resources)
 
