@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from allocdsl import config
-from allocdsl.api.saved import STATED_FIELDS
+from allocdsl.api.saved import NOT_CHECKED, STATED_FIELDS
 from allocdsl.errors import ConfigError, MethodError
 from allocdsl.ir import Allocation, Outcome, Section
 from allocdsl.ir.lottery import DISTRIBUTION, as_shares
@@ -17,6 +17,8 @@ from allocdsl.solve import pipeline
 
 if TYPE_CHECKING:
     from allocdsl.api.result import Result
+
+_ONLY_AUDITED = "they were audited against the rules, but not solved again to confirm that they are the best"
 
 
 def draw(result: Result, seed: int | None = None) -> Result:
@@ -40,7 +42,8 @@ def draw(result: Result, seed: int | None = None) -> Result:
         return replace(result, answer=replace(answer, outcome=replace(answer.outcome, notes=(*result.notes, note))))
 
     outcome = _drawn(result, shares, seed)
-    notes = [f"Drawn with seed {seed}.", *(f"Of the shares: {note}" for note in result.notes), *outcome.notes]
+    told = (_ONLY_AUDITED if note.startswith(NOT_CHECKED) else note for note in result.notes)
+    notes = [f"Drawn with seed {seed}.", *(f"Of the shares: {note}" for note in told), *outcome.notes]
     notes += [f"The shares themselves break `{check.rule}`." for check in broken]
     sections = outcome.sections
     if result.goals:

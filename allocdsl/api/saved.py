@@ -19,6 +19,7 @@ from allocdsl.syntax.tree import Source
 from allocdsl.tables import Loader
 
 STATED_FIELDS = "what the result states"  # the check on every field but the allocation itself
+NOT_CHECKED = "not checked, and so only the result's own word: "  # before a list of fields
 _MOST_NAMED = 5
 
 

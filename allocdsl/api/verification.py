@@ -14,7 +14,7 @@ from typing import Any
 
 from allocdsl.api.fields import UNCHECKED, ByName, Comparison, Misstatement, Watched
 from allocdsl.api.result import Result
-from allocdsl.api.saved import STATED_FIELDS, SavedResult
+from allocdsl.api.saved import NOT_CHECKED, STATED_FIELDS, SavedResult
 from allocdsl.api.source import ModelSource
 from allocdsl.audit import Audit, goal_value
 from allocdsl.audit.choice import block_names
@@ -85,7 +85,7 @@ def check_fields(saved: SavedResult, result: Result, certified: Mapping[str, Any
     if goals := _misstated_goals(saved, result):
         notes.append(f"the result states another value for {goals}; the values here are recomputed")
     if found.unchecked:
-        notes.append(f"not checked, and so only the result's own word: {', '.join(found.unchecked)}")
+        notes.append(NOT_CHECKED + ", ".join(found.unchecked))
     if saved.is_draw and saved.published_seed is None:
         notes.append("to check that this was drawn with the published seed, give it with --seed")
     answer = result.answer

@@ -54,7 +54,7 @@ def refusal(asked: list[Candidate], named: str | None) -> MethodError:
     relevant = [candidate for candidate in asked if candidate.relevant]
     # The closest is the most general method that honours every kind of statement, and so looked at the data.
     # Failing that, it is the last, unless the model is one that a single method is there for.
-    last = next((candidate for candidate in relevant if "lottery" in candidate.method.needs), asked[-1])
+    last = next((candidate for candidate in relevant if candidate.method.needs & {"lottery", "stages"}), asked[-1])
     closest = next((candidate for candidate in reversed(relevant) if candidate.place is None), last)
     hint = "; ".join(
         f"{candidate.method.name}: {candidate.reason}" for candidate in relevant if candidate is not closest
