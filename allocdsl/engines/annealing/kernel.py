@@ -7,18 +7,15 @@ through the cells that it touches. The loop is one function, as each further one
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from allocdsl.engines.annealing.cells import AIM, INNER, OR_NONE, RANGE, RATIO, SQUARE, TABLE, Wiring
 from allocdsl.engines.annealing.moves import CLOSES, DROPS, GAINS, HOPS, Choices
 from allocdsl.engines.annealing.sketch import Sketch
+from allocdsl.engines.jit import compiled
 from allocdsl.ir import Floats, Ints
-
-Function = TypeVar("Function", bound=Callable[..., object])
 
 # The fields of a cell's row in `State.cells`. The first four are fed by `Wiring`'s slots.
 NEW_A, NEW_B, A, B, VALUE, WEIGHT, LOWER, UPPER = range(8)
@@ -55,15 +52,7 @@ class State(NamedTuple):
     where: Ints  # for the sketch: the resource of each unit, or -1
 
 
-def _compiled(function: Function) -> Function:
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # there is no folder that a cache could be written to
-        return cast(Function, numba.njit(**options)(function))
-
-
-@_compiled
+@compiled
 def walk(
     choices: Choices,
     wiring: Wiring,

@@ -23,6 +23,7 @@ _MOST_STEPS = 200
 _CORRECTORS, _LONG_STEP = 2, 0.6
 _TO_BOUNDARY = 0.995
 _LONG_COLUMN = 300  # local rows; a column in more is kept out of the normal matrix
+_COSTLY, _GOOD_ENOUGH = 60_000, 1.5e-5  # with so many columns in hand, a crawl below this mu is not worth its steps
 _FEASIBLE = 1e-5
 _NEGLIGIBLE = 0.05  # an option's value, below which it may be set aside
 _MOST_LOST = 0.3  # of a unit's values in all
@@ -61,13 +62,17 @@ def follow(
     row_size = abs(lp.matrix).max(axis=1).toarray().ravel() + 1e-300
     kept, reduced, least_miss = np.ones(len(owner), dtype=bool), lp.cost, np.inf
     least_mu, was_needed = np.inf, np.zeros(len(owner), dtype=bool)  # an option that comes back stays
-    part = _Part(lp, owner, kept, x, z, schur := SchurSolver())
+    part = _Part(lp, owner, kept, x, z, schur := SchurSolver(len(owner)))
+    history: list[float] = []
     for _ in range(_MOST_STEPS):
         mu, miss = part.mu, lp.right - part.matrix @ part.x[: part.count]
         missed = float(np.abs(miss / row_size).max())
         least_miss = min(least_miss, missed)
         is_lost = mu < 1e3 * precision and missed > 1e3 * max(least_miss, _FEASIBLE)  # rounding errors have taken over
-        if (mu < precision and missed < 100 * _FEASIBLE) or mu < precision * 1e-3 or is_lost or expired():
+        history.append(mu)
+        is_crawling = part.count > _COSTLY and len(history) > 2 and _GOOD_ENOUGH > mu > history[-3] / 4
+        is_solved = missed < 100 * _FEASIBLE if mu < precision else is_crawling and missed < _FEASIBLE
+        if is_solved or mu < precision * 1e-3 or is_lost or expired():
             break
         if len(part.aside) and mu > _ASTRAY * (least_mu := min(least_mu, mu)):
             return follow(lp, owner, expired, precision, sifts=False)

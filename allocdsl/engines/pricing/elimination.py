@@ -13,11 +13,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from allocdsl.engines.pricing.schur import SchurSolver
+from allocdsl.engines.pricing.schur import REGULAR, SchurSolver
 from allocdsl.ir import Bools, Floats, Ints
 
 _MOST_LEVELS = 24
-_REGULAR = 1e-14  # of each diagonal entry, added to it
 
 
 class NormalEquations:
@@ -35,8 +34,7 @@ class NormalEquations:
         self._order = np.concatenate([first, np.flatnonzero(coupling)])
         self._sizes = [len(level) for level in levels]
         matrix, border = matrix[self._order], sparse.csr_array(border)[self._order]
-        self._top, self._bottom = matrix[: len(first)], matrix[len(first) :]
-        self._all_t, self._bottom_t = matrix.T.tocsr(), self._bottom.T.tocsr()
+        self._top, self._all_t, self._bottom_t = matrix[: len(first)], matrix.T.tocsr(), matrix[len(first) :].T.tocsr()
         self._border_top, self._border_bottom = border[: len(first)], border[len(first) :]
         self._steps: list[tuple[Floats, Any]] = []
         self._last: Callable[[Floats], Floats] = lambda right: right
@@ -45,7 +43,7 @@ class NormalEquations:
         rest = _scaled(self._top, weight) @ self._all_t
         if len(border_weight):
             rest = sparse.hstack([rest, self._border_top], format="csr")
-        floor, width = rest.diagonal() * _REGULAR, self._bottom.shape[0] + len(border_weight)
+        floor, width = rest.diagonal() * REGULAR, self._bottom_t.shape[1] + len(border_weight)
         self._steps, halves = [], []
         for size in self._sizes:
             level = rest if size == rest.shape[0] else rest[:size]
@@ -57,9 +55,11 @@ class NormalEquations:
             halves.append(half[:, left:] if left else half)
             if left:
                 rest = rest[size:, size:] - half[:, :left].T.tocsr() @ half
-        outer = _scaled(self._bottom, weight) @ self._bottom_t
-        outer = outer + sparse.diags_array(outer.diagonal() * _REGULAR + 1e-300)
-        half, size = sparse.vstack([sparse.csr_array((0, width)), *halves], format="csr"), outer.shape[0]
+        bottom = self._bottom_t
+        outer = sparse.csr_array(
+            (bottom.data * np.sqrt(weight).repeat(np.diff(bottom.indptr)), bottom.indices, bottom.indptr), bottom.shape
+        )
+        half, size = sparse.vstack([sparse.csr_array((0, width)), *halves], format="csr"), outer.shape[1]
         edge = half[:, size:].toarray()
         half = half[:, :size] if len(border_weight) else half
         # The border's own block is negative definite, so eliminating it adds to the Schur complement.

@@ -17,6 +17,8 @@ from allocdsl.engines.pricing.central_path import StandardLp, follow
 from allocdsl.engines.pricing.sparse_program import SparseProgram
 from allocdsl.ir import Floats
 
+_FIRST_VALUE = 10.0  # at most, of a column that earns nothing: a distance's upper bound is far from where it ends
+
 
 @dataclass(frozen=True, eq=False)
 class Relaxed:
@@ -44,7 +46,7 @@ def solve(
         values[columns] += room * (cost[columns] > 0)
         return Relaxed(values, prices)
     is_option = unit >= 0
-    start = room / 2
+    start = np.where(cost[columns] > 0, room / 2, np.minimum(room / 2, _FIRST_VALUE))
     most = np.minimum(upper[: program.unit_count], 1e9)[unit[is_option]]
     start[is_option] = np.minimum(
         start[is_option], np.maximum(most, 0.1) / (np.bincount(unit[is_option])[unit[is_option]] + 1)

@@ -112,7 +112,9 @@ def test_packing_knapsacks_beats_the_lp_bound():
     assert audit(model.problem, found.allocation, found.certificate).holds
 
 
-@pytest.mark.parametrize("module, name", [(central_path, "_LEAST_SIFTED"), (schur, "_SMALL")])
+@pytest.mark.parametrize(
+    "module, name", [(central_path, "_LEAST_SIFTED"), (schur, "_SMALL"), (schur, "_WORTH_COMPILING")]
+)
 def test_the_steps_for_large_programs_reach_the_same_bound(monkeypatch, module, name):
     problem = district(SHARES + TOTAL).problem
     plain = lexicographic.solve(problem, Run(Settings(gap=0.5)))
