@@ -8,7 +8,8 @@ The certificate lists `objectives` in order. Each has its `goal`'s position, a `
 objectives.py). One with a `bound` also has `rules`, the prices of their counts; `weights`, of earlier objectives by
 their number; and `sets`, the prices of a fair goal's totals, by the number of its objective. Once an objective is
 `held`, the pairs whose reduced cost exceeds its gap take no part in later bounds (reduced-cost fixing). One that is
-`packed` has a price on each agent, at which a weighted quota picks its own pairs.
+`packed` has a price on each agent, at which a weighted quota picks its own pairs. From a `worst` objective on, pairs
+take no part that alone make a total worse than the allocation's worst.
 """
 
 from __future__ import annotations
@@ -73,9 +74,11 @@ def _bounds(
     earlier: list[Objective] = []
     for claim in certificate["prices"]["objectives"]:
         objective, bound, beyond, size = Objective.read(tally, claim), None, None, 0.0
+        if "bound" in claim and not objective.follows(ruled := agents.ruled_out_by):
+            raise ValueError(f"its objectives are out of order after {len(ruled)}")
+        if objective.form == "worst" and (hopeless := objective.hopeless()).any():
+            agents.rule_out(objective, hopeless)
         if "bound" in claim:
-            if not objective.follows(ruled := agents.ruled_out_by):
-                raise ValueError(f"its objectives are out of order after {len(ruled)}")
             bound, regret, size = _bound(problem, agents, objective, earlier, claim)
             if objective.is_implied:
                 beyond = regret > bound - objective.reached + SUM_NOISE * size

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from allocdsl.ir import Bools, Floats, Ints, Problem, ShareCap, Threshold, Together
+from allocdsl.ir.arrays import components
 from allocdsl.ir.offers import offers
 from allocdsl.ir.tolerances import COUNT_NOISE, DECIMAL_NOISE, SUM_NOISE
 
@@ -27,8 +28,8 @@ class Agents:
         ties = [_ties(problem, each, barred) for each in togethers]
         if ties:
             one, other = map(np.concatenate, zip(*ties, strict=True))
-            self._bundle = _labels(one, other, problem.pair_count)
-            party = _labels(problem.pair_agent[one], problem.pair_agent[other], len(party))
+            self._bundle = components(one, other, problem.pair_count)
+            party = components(problem.pair_agent[one], problem.pair_agent[other], len(party))
         self._party = np.zeros(int(self._bundle.max(initial=-1)) + 1, dtype=np.int64)
         self._party[self._bundle] = party[problem.pair_agent]
         self._open = np.bincount(self._bundle, barred, len(self._party)) == 0
@@ -87,9 +88,3 @@ def _ties(problem: Problem, together: Together, barred: Bools) -> tuple[Ints, In
     complete = count[meeting] == members.sizes[group]
     barred[own.index[~complete]] = True
     return own.index[complete], own.index[first[meeting]][complete]
-
-
-def _labels(one: Ints, other: Ints, count: int) -> Ints:
-    from scipy.sparse import coo_array, csgraph
-
-    return csgraph.connected_components(coo_array((np.ones(len(one)), (one, other)), (count, count)), False)[1]

@@ -22,7 +22,18 @@ from allocdsl import words
 from allocdsl.audit.goals import score
 from allocdsl.audit.prices.rules import by_name, labels, spread
 from allocdsl.audit.tally import Tally
-from allocdsl.ir import ChangesGoal, FairGoal, Floats, Goal, MeasureGoal, ProfileGoal, Quota, ViolationGoal, as_whole
+from allocdsl.ir import (
+    Bools,
+    ChangesGoal,
+    FairGoal,
+    Floats,
+    Goal,
+    MeasureGoal,
+    ProfileGoal,
+    Quota,
+    ViolationGoal,
+    as_whole,
+)
 from allocdsl.ir.tolerances import SUM_NOISE
 
 _HALVINGS = 70
@@ -96,6 +107,18 @@ class Objective:
             self.form == "worth",
             self.level * (-1 if self.form == "rank" and not self.goal.maximize else 1),
         )
+
+    def hopeless(self) -> Bools:
+        """The pairs that put a total below the worst one reached, even beside all pairs that raise it."""
+        goal, found = self.goal, np.zeros(self.tally.problem.pair_count, dtype=bool)
+        assert isinstance(goal, FairGoal)
+        rows, counts = goal.measure.rows, goal.measure.counts
+        divisor = goal.weight * (1.0 if counts is None else np.where(counts > 0, counts, np.nan))
+        values = goal.measure.values * (1.0 if goal.maximize else -1.0)
+        most = (rows.sums(values.clip(0))[rows.row] + values[rows.index].clip(max=0)) / divisor[rows.row]
+        size = (rows.sums(np.abs(values)) / divisor)[rows.row]
+        found[rows.index[most < self.reached - SUM_NOISE * size]] = True
+        return found
 
     def terms(self, weight: float, prices: Mapping[str, float]) -> tuple[Floats, float, float]:
         """Values for the pairs and a constant, whose sum is at least the objective times the last number."""

@@ -3,7 +3,10 @@
 options, rules, master     Problem -> a program in which each unit of agents chooses among its options
 interior_point, lagrangian its LP, solved by block elimination; the prices, and the bound that they prove
 diving, switches           a whole point near the LP's optimum; which sets to open under `or none`
+walk, chains               annealing at the LP's prices, compiled by numba
 large_neighbourhood        small MILPs around what the point loses against the bound (neighbourhoods)
+knapsacks, volume, core    tight knapsacks; one MILP over all that could still matter
+primal                     these in turn, from an LP's solution
 terms, windows             totals such as `used`; spreads, and means whose counts vary
 search, goals              one objective after another; worst_off and welfare for the fair goals
 lexicographic              the way in

@@ -19,8 +19,8 @@ from allocdsl.ir.tolerances import ROW_PRECISION, relative_gap
 from allocdsl.runtime.run import Run
 
 _LOG = logging.getLogger(__name__)
-_MOST_OPTIONS = 4_000
-_NODES = 300
+_MOST_OPTIONS, _NODES = 4_000, 300
+_MOST_DECIDED, _FEW_NODES = 40_000, 20  # where any point will do
 
 
 def solve_core(program: SparseProgram, objective: Objective, best: Floats, run: Run) -> tuple[Floats, float] | None:
@@ -34,8 +34,7 @@ def solve_core(program: SparseProgram, objective: Objective, best: Floats, run: 
     is_full = (np.abs(prices.rows) > room)[:units] | (program.row_lower == program.row_upper)[:units]
     unit = program.unit[:count]
     free[:count] &= ~(is_full & (np.bincount(unit, free[:count], units) == 1))[unit]
-    largest = np.abs(np.append(program.matrix.data, cost / (objective.step or objective.unit))).max(initial=0.0)
-    if np.count_nonzero(free[:count]) > _MOST_OPTIONS or largest * ROW_PRECISION > 0.1:
+    if np.count_nonzero(free[:count]) > _MOST_OPTIONS or _is_fine(program, cost / (objective.step or objective.unit)):
         return None
     firm = np.zeros(program.row_count)
     part = program.part(best, np.flatnonzero(free), cost / objective.unit, firm, firm)
@@ -51,3 +50,24 @@ def solve_core(program: SparseProgram, objective: Objective, best: Floats, run: 
     values = best.copy()
     values[part.columns] = found.values
     return values, (found.bound + ROW_PRECISION) * objective.unit
+
+
+def decide(program: SparseProgram, run: Run) -> tuple[Floats | None, bool]:
+    """A point that meets all rows, or else whether there is none. A solver's cuts see what shares hide."""
+    free, firm = np.flatnonzero(program.lower < program.upper), np.zeros(program.row_count)
+    values, nothing = program.lower.copy(), np.zeros(len(program.lower))
+    if not 0 < len(free) <= _MOST_DECIDED or _is_fine(program, nothing):
+        return None, False
+    try:
+        found = backends.solve(program.part(values, free, nothing, firm, firm).program, run, nodes=_FEW_NODES)
+    except BackendError:
+        return None, False
+    _LOG.debug("decision on %d columns: %s", len(free), found.status)
+    if found.values is None:
+        return None, found.status == "infeasible"
+    values[free] = found.values
+    return np.where(program.integer, np.rint(values), values), False
+
+
+def _is_fine(program: SparseProgram, cost: Floats) -> bool:
+    return bool(np.abs(np.append(program.matrix.data, cost)).max(initial=0.0) * ROW_PRECISION > 0.1)

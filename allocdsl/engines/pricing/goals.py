@@ -14,7 +14,7 @@ from allocdsl.engines.milp.welfare import Welfare
 from allocdsl.engines.pricing import rules, terms, windows
 from allocdsl.engines.pricing.fit import CONCAVE, is_windowed, single_choices
 from allocdsl.engines.pricing.objective import Form, Objective
-from allocdsl.engines.pricing.options import Reading
+from allocdsl.engines.pricing.options import Options, Reading
 from allocdsl.engines.pricing.search import Search
 from allocdsl.engines.pricing.welfare import maximize_welfare
 from allocdsl.engines.pricing.worst_off import raise_levels, raise_worst
@@ -220,10 +220,10 @@ def _worst(
         return
     assert isinstance(goal, FairGoal)
     if measure.kind == "total":
-        totals = terms.total(master, measure, "up" if goal.maximize else "down")
+        totals, caps = terms.total(master, measure, "up" if goal.maximize else "down"), None
     else:
         pairs, weight = _sums(goal)
-        totals = master.options.lifted(pairs)
+        totals, caps = master.options.lifted(pairs), _caps(master.options, pairs * (sign / weight))
     if not len(weight):
         publish(lambda: (None, True))
         return
@@ -236,4 +236,12 @@ def _worst(
         return in_terms(first.bound), search.is_reached(first) and (not leximin or len(weight) == 1)
 
     publish(standing)
-    raise_worst(search, position, (totals * sign).merged(), weight, leximin)
+    raise_worst(search, position, (totals * sign).merged(), weight, leximin, caps)
+
+
+def _caps(options: Options, pairs: Linear) -> Floats:
+    """Per option, the most that the least of some totals can be if it is taken, were all else in their favour."""
+    most = pairs.row_sums(pairs.value.clip(0))[pairs.row] + pairs.value.clip(max=0)
+    caps = np.full(len(options) + 1, np.inf)
+    np.minimum.at(caps, options.pair_option[pairs.column], most)
+    return caps[:-1]

@@ -7,7 +7,6 @@ the prices. Its running average of the packings then guides a dive.
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -78,7 +77,7 @@ class Knapsacks:
                 return cls(master, program, quota, rows)
         return None
 
-    def bound(self, cost: Floats, lp: Prices, run: Run) -> Packing:
+    def bound(self, cost: Floats, lp: Prices) -> Packing:
         """Starts from the LP's prices, and keeps those of the other rows."""
         program, units = self._program, self._program.unit_count
         self._cost, guess = cost, lp.rows.copy()
@@ -86,9 +85,10 @@ class Knapsacks:
         rest = Prices.of(program, self._master.options, cost, guess)
         self._worth = rest.reduced[: len(self._unit)] + rest.rows[self._unit]
         self._regret = np.where(program.upper[: len(self._unit)] > 0, -lp.reduced[: len(self._unit)], np.inf)
+        self._length = 0.05 * float(np.median(self._regret[np.isfinite(self._regret)])) + 1e-9
         is_free = np.ones(units, dtype=bool)
         value, self._price, self._average = self._volume(
-            np.isfinite(self._regret), is_free, self._room, lp.rows[:units], _FIRST_STEPS, run
+            np.isfinite(self._regret), is_free, self._room, lp.rows[:units], _FIRST_STEPS
         )
         bound = rest.bound - float(rest.rows[:units].sum()) + value + TIE * float(np.abs(self._price).sum())
         return Packing(self._quota, Prices(np.append(self._price, rest.rows[units:]), rest.reduced, bound))
@@ -114,7 +114,7 @@ class Knapsacks:
             is_free[self._unit[taken > 0]] = False
             room -= np.bincount(self._sack, taken * self._weight, len(room)).astype(np.int64)
             is_open &= is_free[self._unit] & (self._weight <= room[self._sack])
-            _, price, average = self._volume(is_open, is_free, room.clip(0), price, 2 * _DIVE_STEPS, run)
+            _, price, average = self._volume(is_open, is_free, room.clip(0), price, 2 * _DIVE_STEPS)
         room = room.clip(0)
         while (count := int(is_free.sum())) > _LEFT and is_open.any() and not run.expired:
             sure = np.where(is_open, average * random.uniform(0.75, 1.0, len(order)), -1.0)
@@ -123,7 +123,7 @@ class Knapsacks:
                     taken[option], is_free[self._unit[option]] = 1.0, False
                     room[self._sack[option]] -= self._weight[option]
                     is_open &= is_free[self._unit] & (self._weight <= room[self._sack])
-            _, price, average = self._volume(is_open, is_free, room, price, _DIVE_STEPS, run)
+            _, price, average = self._volume(is_open, is_free, room, price, _DIVE_STEPS)
         fits = is_free[self._unit] & (self._weight <= room[self._sack]) & np.isfinite(self._regret)
         program, values = self._program, self._master.completed(taken)
         misses = program.misses(program.matrix @ values)
@@ -134,63 +134,18 @@ class Knapsacks:
         return taken
 
     def _volume(
-        self, is_open: Bools, is_free: Bools, room: Ints, price: Floats, steps: int, run: Run
+        self, is_open: Bools, is_free: Bools, room: Ints, price: Floats, steps: int
     ) -> tuple[float, Floats, Floats]:
         """The least bound found, its prices, and the average packing."""
-        options = np.flatnonzero(is_open)
+        from allocdsl.engines.pricing.volume import lower_bound  # numba is slow to load
+
+        options, price, full = np.flatnonzero(is_open), price.copy(), np.zeros(len(is_open))
         if not len(options):
-            return np.inf, price, np.zeros(len(is_open))
-        unit, worth, pack = (
-            self._unit[options],
-            self._worth[options],
-            _packer(self._sack[options], self._weight[options], room),
-        )
+            return np.inf, price, full
+        items = Ragged.group(self._sack[options], len(room))
+        options, average = options[items.index], np.zeros(len(options))
+        listed = items.start, self._unit[options], self._weight[options], self._worth[options], room
         floor = np.where(self._is_needed, -np.inf, 0.0)
-        best, trial, average = np.inf, price, np.zeros(len(options))
-        length = 0.05 * float(np.median(self._regret[np.isfinite(self._regret)])) + 1e-9
-        for step in range(steps):
-            value, packed = pack(worth - trial[unit])
-            value += float(trial @ is_free)
-            average += (packed - average) * max(1 / (step + 1), 0.06 if step < steps / 2 else 0.03)
-            length *= 1.1 if value < best else 0.96
-            if value < best:
-                best, price = value, trial
-            excess = np.bincount(unit, average, len(price)) - is_free
-            trial = np.maximum(price + length * excess / (np.sqrt(np.mean(excess[is_free] ** 2)) + 1e-9), floor)
-            if run.expired:
-                break
-        full = np.zeros(len(is_open))
+        bound = lower_bound(*listed, is_free.astype(np.float64), floor, price, average, self._length, steps)
         full[options] = average
-        return best, price, full
-
-
-def _packer(sack: Ints, weight: Ints, room: Ints) -> Callable[[Floats], tuple[float, Floats]]:
-    """A function from the items' profits to the best packing of all knapsacks at once, and its profit."""
-    items = Ragged.group(sack, len(room))
-    slots, width = int(items.sizes.max(initial=0)), int(room.max()) + 1
-    place = np.arange(len(sack)) - items.start[items.row], items.row
-    sizes = np.full((slots, len(room)), width)
-    sizes[place] = weight[items.index]
-    cells = np.arange(len(room) * width).reshape(-1, width)
-    sources = np.where(np.arange(width) >= sizes[:, :, None], cells - sizes[:, :, None], cells.size)
-    profits, is_better = np.zeros((slots, len(room), 1)), np.zeros((slots, *cells.shape), dtype=bool)
-
-    def pack(profit: Floats) -> tuple[float, Floats]:
-        profits[(*place, 0)] = profit[items.index]
-        table = np.append(np.zeros(cells.size), -np.inf)
-        best = table[:-1].reshape(cells.shape)
-        for slot in range(slots):
-            with_it = table.take(sources[slot])
-            with_it += profits[slot]
-            np.greater(with_it, best, out=is_better[slot])
-            np.maximum(with_it, best, out=best)
-        at = cells[:, 0] + room
-        total, chosen = float(table[at].sum()), np.zeros((slots, len(room)), dtype=bool)
-        for slot in reversed(range(slots)):
-            chosen[slot] = is_better[slot].take(at)
-            at -= sizes[slot] * chosen[slot]
-        packed = np.zeros(len(sack))
-        packed[items.index] = chosen[place]
-        return total, packed
-
-    return pack
+        return bound, price, full

@@ -90,8 +90,7 @@ class Master:
 
     def extent(self, rows: Linear) -> tuple[Floats, Floats]:
         """The least and the most that each merged expression can be, by the bounds of its columns."""
-        ends = rows.value * self.lower[rows.column], rows.value * self.upper[rows.column]
-        return rows.row_sums(np.minimum(*ends)) + rows.constant, rows.row_sums(np.maximum(*ends)) + rows.constant
+        return rows.extent(self.lower[rows.column], self.upper[rows.column])
 
     def reach(self, rows: Linear) -> Floats:
         """The most that each merged expression can be, if every unit took what is best for it alone."""

@@ -33,12 +33,12 @@ class Neighbourhoods:
         regret = np.where(alive, np.maximum(-reduced, 0.0), np.inf)
         best = np.full(program.unit_count, np.inf)
         np.minimum.at(best, options.unit, np.where(regret > 1e-4, regret, np.inf))
-        self._scale = float(np.median(best[np.isfinite(best)])) if np.isfinite(best).any() else 1.0
+        self.scale = float(np.median(best[np.isfinite(best)])) if np.isfinite(best).any() else 1.0
         limit = np.inf if count <= _MOST_CANDIDATES else np.partition(regret, _MOST_CANDIDATES)[_MOST_CANDIDATES]
         self._cheap = alive & (regret <= limit)
         near = np.flatnonzero(self._cheap)
         self._resources = resources = len(master.problem.resources)
-        weight = np.exp(-2 * regret[near] / self._scale) + 1e-9
+        weight = np.exp(-2 * regret[near] / self.scale) + 1e-9
         wants = sparse.csr_array((weight, (options.unit[near], options.resource[near])), (len(best), resources))
         graph = (wants.T @ (sparse.diags_array(1 / np.maximum(wants.sum(axis=1), 1.0)) @ wants)).tocsr()
         graph.setdiag(0.0)
@@ -82,7 +82,7 @@ class Neighbourhoods:
         np.maximum.at(home, holder, warmth[options.resource[held]])
         moves = np.flatnonzero((self._cheap | wanted) & (taken < program.upper[: len(taken)] - WHOLE))
         unit, there = options.unit[moves], warmth[options.resource[moves]]
-        temperature = self._scale * random.uniform(0.15, 0.6)
+        temperature = self.scale * random.uniform(0.15, 0.6)
         chance = (np.where(spare[unit], there, home[unit]) + there) * random.uniform(0.6, 1.2)
         chance -= np.maximum(leaving[unit] - reduced[moves], -temperature) / temperature
         chance += 0.7 * random.gumbel(size=program.unit_count)[unit] + 0.5 * random.gumbel(size=len(moves))

@@ -14,7 +14,7 @@ from allocdsl.engines.pricing.lagrangian import Prices
 from allocdsl.formulation import Linear
 from allocdsl.formulation.scaling import scaled
 from allocdsl.ir import Bools, Floats
-from allocdsl.ir.tolerances import TIE, relative_gap
+from allocdsl.ir.tolerances import TIE, is_integer_step, relative_gap
 
 # What an objective is to its goal. `level` is the rank or the value that "rank" and "worse" are about.
 Form: TypeAlias = Literal["total", "rank", "worse", "worst", "positive", "worth", "welfare", "none"]
@@ -82,7 +82,7 @@ class Objective:
 
     @property
     def is_whole(self) -> bool:
-        return self.step > 0 and abs(self.step - round(self.step)) < TIE * self.step
+        return is_integer_step(self.step)
 
     def applies(self, values: Floats) -> bool:
         return self.key(values)[: len(self.needs)] >= self.needs

@@ -13,14 +13,12 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from allocdsl.engines.flow.counts import Counting, least_whole, most_whole
 from allocdsl.formulation import Linear
 from allocdsl.formulation.together import together_pairs
 from allocdsl.ir import Allocation, Bools, Floats, Ints, Problem, Ragged, Together
-from allocdsl.ir.arrays import mixed
+from allocdsl.ir.arrays import components, mixed
 from allocdsl.ir.offers import offers
 
 Reading = tuple[Ragged, Floats | None]  # rows of pairs that some rule or goal adds up, and each pair's value
@@ -137,14 +135,9 @@ def _merged(problem: Problem, togethers: list[Together]) -> tuple[Ints, Bools, I
     lone, leader, follower = map(
         np.concatenate, zip(*(together_pairs(problem, each) for each in togethers), strict=True)
     )
-    label, barred[lone] = _components(leader, follower, problem.pair_count), True
-    unit = _components(problem.pair_agent[leader], problem.pair_agent[follower], len(problem.agents))
-    return label, np.bincount(label, barred)[label] > 0, unit
-
-
-def _components(one: Ints, other: Ints, count: int) -> Ints:
-    graph = sparse.coo_array((np.ones(len(one), dtype=bool), (one, other)), shape=(count, count))
-    return connected_components(graph, directed=False)[1].astype(np.int64)
+    label, barred[lone] = components(leader, follower, problem.pair_count), True
+    first = components(problem.pair_agent[leader], problem.pair_agent[follower], len(problem.agents))
+    return label, np.bincount(label, barred)[label] > 0, np.unique(first, return_inverse=True)[1]
 
 
 def _fingerprints(problem: Problem, readings: Iterable[Reading]) -> NDArray[np.uint64]:

@@ -4,32 +4,22 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from itertools import chain
+from dataclasses import dataclass
 
 import numpy as np
 
+from allocdsl.engines.pricing import primal
 from allocdsl.engines.pricing.core import solve_core
-from allocdsl.engines.pricing.diving import rounded
-from allocdsl.engines.pricing.knapsacks import Knapsacks
 from allocdsl.engines.pricing.lagrangian import Prices, Relaxation, relax
-from allocdsl.engines.pricing.large_neighbourhood import Descent, Point
-from allocdsl.engines.pricing.lists import with_counts_chosen
+from allocdsl.engines.pricing.large_neighbourhood import Point
 from allocdsl.engines.pricing.master import Master, Rows, Tag
-from allocdsl.engines.pricing.neighbourhoods import Neighbourhoods
 from allocdsl.engines.pricing.objective import Objective
 from allocdsl.engines.pricing.sparse_program import HELD, HOPED, MET, SparseProgram
-from allocdsl.engines.pricing.switches import SwitchSearch, are_unsettled
 from allocdsl.ir import Allocation, Floats, Ints
 from allocdsl.ir.tolerances import TIE
 from allocdsl.runtime.run import Run
 
-_FOR_PRICES, _FOR_SWITCHES = 0.6, 0.45  # of the time that is left
-_PROGRESS = 0.8  # a round makes progress if it brings the distance from the bound below this share of the last mark
-_PATIENCE = ((2e-4, 1), (1e-3, 2), (4e-3, 6), (math.inf, 25))  # rounds without progress, by the relative gap
-_REPAIR_PATIENCE = 6
-_FIRST_PATIENCE = 6, 60  # while there is no allocation: one more for each 1,000 options, from this to that
-_DIVES = 25  # among knapsacks, in a row with no gain
+_FOR_PRICES = 0.6  # of the time that is left
 
 
 class Infeasible(Exception):
@@ -86,10 +76,12 @@ class Search:
 
     def maximize(self, objective: Objective) -> None:
         cost = self.begin(objective)
-        while not self._is_done(objective) and not self.run.expired:
+        while not self.is_done(objective) and not self.run.expired:
             relaxation = self.bounded(objective, cost)
-            if not self._is_done(objective):
-                self._improve(objective, cost, relaxation)
+            if not self.is_done(objective):
+                program = self.guided()
+                relaxation = self.relaxed(program, cost, insist=False) if self.floors else relaxation
+                primal.improve(self, objective, program, cost, relaxation, may_pack=not (self.floors or self._hopes))
             if self._best is None or self._settle_hopes(objective):
                 break
         if self._best is not None:
@@ -98,7 +90,7 @@ class Search:
             if is_linear and not self.is_reached(objective) and not self.run.expired:
                 program = self.master.program()
                 if (found := solve_core(program, objective, self._best, self.run)) is not None:
-                    self._consider(objective, Point.of(self.master, program, cost, found[0]))
+                    self.consider(objective, Point.of(self.master, program, cost, found[0]))
                     objective.tighten(found[1])
         self._report()
 
@@ -156,101 +148,7 @@ class Search:
             program.row_lower[floor.rows], program.priority[floor.rows] = floor.lower, HELD
         return program
 
-    def start(
-        self, objective: Objective, program: SparseProgram, cost: Floats, relaxation: Relaxation
-    ) -> tuple[Neighbourhoods, Floats, float]:
-        """Rounds the relaxation. Returns neighbourhoods by its prices, the point, and the worth to aim at."""
-        master, fixed = self.master, program
-        if master.lists:
-            fixed = with_counts_chosen(master, program, relaxation.values)
-            relaxation = self.relaxed(fixed, cost, insist=False)
-        if are_unsettled(master, program, cost, relaxation.values):
-
-            def round_early(switches: SwitchSearch) -> tuple[Neighbourhoods, Point]:
-                """In case the search for better switches takes all the time."""
-                near = Neighbourhoods(master, program, switches.relaxation.prices)
-                values = rounded(master, switches.program, cost, switches.relaxation.values, near, self.run)
-                descent = Descent(master, program, cost, 0.0, near, values)
-                return near, self.descend(objective, descent, None, enough=HOPED)
-
-            if (best := self.best) is not None and any(each.is_charged for each in master.switches):
-                kept = SwitchSearch(master, program, cost, replace(relaxation, values=best), self.run)
-                if kept.relaxation.meets_rows:
-                    round_early(kept)
-            switches = SwitchSearch(master, fixed, cost, relaxation, self.run)
-            early = None
-            if switches.relaxation.meets_rows and self._best is None:
-                near, early = round_early(switches)
-            is_better = switches.improve(run := self.run.part(self.run.remaining * _FOR_SWITCHES))
-            self.was_cut_short |= run.expired
-            if early is not None and not is_better:
-                return near, early.values, switches.relaxation.prices.bound
-            fixed, relaxation = switches.program, switches.relaxation
-        near = Neighbourhoods(master, program, relaxation.prices)
-        return near, rounded(master, fixed, cost, relaxation.values, near, self.run), relaxation.prices.bound
-
-    def descend(
-        self,
-        objective: Objective,
-        descent: Descent,
-        aim: float | None,
-        patience: int = _REPAIR_PATIENCE,
-        enough: int = MET,
-    ) -> Point:
-        """Improves a point until it stalls; with no `aim` for its worth, only until it reaches the tier `enough`."""
-        mark, idle = (-1, math.inf), 0
-        for point in chain([descent.point], descent.rounds(self.run)):
-            self._consider(objective, point)
-            is_done = point.tier >= enough and (aim is None or aim - point.worth < 1e-6)
-            if is_done or self._is_done(objective):
-                break
-            if point.tier == MET and aim is not None:
-                distance, size = aim - point.worth, objective.size or abs(objective.score(point.values))
-                allowed = next(rounds for gap, rounds in _PATIENCE if distance * objective.unit <= gap * (size or 1e-9))
-                allowed = allowed if self.run.settings.gap is None else 10**9
-            else:
-                distance, allowed = point.missed[point.tier], patience
-                if self._best is None:
-                    allowed = min(_FIRST_PATIENCE[0] + len(self.master.options) // 1000, _FIRST_PATIENCE[1])
-            gained = point.tier > mark[0] or distance < _PROGRESS * mark[1]
-            mark, idle = ((point.tier, distance), 0) if gained else (mark, idle + 1)
-            if idle >= allowed:
-                break
-        return descent.point
-
-    def _improve(self, objective: Objective, cost: Floats, relaxation: Relaxation) -> None:
-        program, step = self.guided(), objective.step / objective.unit
-        if self.floors:
-            relaxation = self.relaxed(program, cost, insist=False)
-        near, values, aim = self.start(objective, program, cost, relaxation)
-        descent = Descent(self.master, program, cost, step, near, values)
-        self.descend(objective, descent, None)
-        if (best := self.best) is not None and (known := descent.judged(best)).beats(descent.point):
-            descent.point = known
-        knapsacks = None if self.floors or self._hopes else Knapsacks.of(self.master, program)
-        if knapsacks is not None and not self._is_done(objective):
-            self._pack(objective, knapsacks, descent, relaxation.prices)
-        elif descent.point.tier == MET:
-            self.descend(objective, descent, aim)
-
-    def _pack(self, objective: Objective, knapsacks: Knapsacks, descent: Descent, prices: Prices) -> None:
-        objective.packing = knapsacks.bound(objective.cost(len(prices.reduced)), prices, self.run)
-        objective.tighten(objective.proven_by(objective.packing.prices))
-        random, idle = np.random.default_rng(0), 0
-        while (
-            not self._is_done(objective)
-            and not self.run.expired
-            and idle < _DIVES * (1 if self.run.settings.gap is None else 10**6)
-        ):
-            before = descent.point
-            descent.point = descent.judged(knapsacks.dive(before.values if idle % 4 else None, random, self.run))
-            if descent.point.tier < MET and self._best is None:
-                self.descend(objective, descent, None)
-            self._consider(objective, descent.point)
-            idle = 0 if descent.point.beats(before) else idle + 1
-            descent.point = descent.point if descent.point.beats(before, -1e-9) else before
-
-    def _consider(self, objective: Objective, point: Point) -> None:
+    def consider(self, objective: Objective, point: Point) -> None:
         if point.tier <= HELD:
             return
         if (best := self.best) is not None:
@@ -275,7 +173,7 @@ class Search:
         objective.is_held = True
         return rows
 
-    def _is_done(self, objective: Objective) -> bool:
+    def is_done(self, objective: Objective) -> bool:
         return self.is_reached(objective) and all(self.is_reached(hoped) for hoped, _ in self._hopes)
 
     def _settle_hopes(self, objective: Objective) -> bool:

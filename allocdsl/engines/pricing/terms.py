@@ -108,7 +108,7 @@ def _part(master: Master, part: Part, push: Push) -> Linear:
         case Violation():
             assert push == "down"
             each = _squares(master, part) if part.squared else rules.distances(master, part.quota)
-            return each[part.quota_rows.index].grouped(part.quota_rows.row, len(part.quota_rows))
+            return each.added(part.quota_rows)
         case Changes():
             return part.lost + part.earlier.sizes - master.options.sums(part.earlier)
     assert_never(part)
@@ -139,7 +139,7 @@ def _used(master: Master, part: Used, push: Push) -> Linear:
         master.switches.append(
             Switches(is_open.column[wants_less], rows.index[wants_less], np.zeros(wants_less.sum()), True)
         )
-    return linear + (is_open * cost).grouped(several, len(most))[part.cells.index].grouped(part.cells.row, len(linear))
+    return linear + (is_open * cost).grouped(several, len(most)).added(part.cells)
 
 
 def _squares(master: Master, part: Violation) -> Linear:

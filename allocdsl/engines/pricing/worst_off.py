@@ -14,6 +14,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from allocdsl.engines.pricing import primal
+from allocdsl.engines.pricing.core import decide
 from allocdsl.engines.pricing.lagrangian import Relaxation
 from allocdsl.engines.pricing.large_neighbourhood import Descent
 from allocdsl.engines.pricing.master import Tag
@@ -26,14 +28,18 @@ from allocdsl.ir import Floats
 
 _FEW_SETS = 50
 _FEW_STEPS = 6
+_CLEARLY = 1e-6  # of a level; more than the audit's allowance for rounding
 _MOST_ROUNDS = 12  # of freezing
 _MOST_LEVELS = 40  # of a leximin that goes level by level
 _PASSES = ((3, 1e-3), (8, 2e-2), (20, 5e-2))  # of bisection: the patience, and the gap that is close enough
 
 
-def raise_worst(search: Search, goal: int, totals: Linear, weight: Floats, leximin: bool) -> None:
-    """Maximize and hold the least of `totals / weight`; for leximin, then the least of the rest, and so on."""
-    worst = first = _Worst(search, goal, "worst", totals, weight)
+def raise_worst(search: Search, goal: int, totals: Linear, weight: Floats, leximin: bool, caps: Floats | None) -> None:
+    """Maximize and hold the least of `totals / weight`; for leximin, then the least of the rest, and so on.
+
+    `caps` has, for each option, a level that no allocation with that option passes.
+    """
+    worst = first = _Worst(search, goal, "worst", totals, weight, caps)
     if search.best is None:
         return
     rows = first.rows.index
@@ -62,10 +68,13 @@ def raise_worst(search: Search, goal: int, totals: Linear, weight: Floats, lexim
 class _Worst:
     """The least of `totals / weight`. Its `rows` hold each total, and are left free for the caller to bound."""
 
-    def __init__(self, search: Search, goal: int, form: Form, totals: Linear, weight: Floats) -> None:
-        self._search, self._totals, self._weight = search, totals, weight
+    def __init__(
+        self, search: Search, goal: int, form: Form, totals: Linear, weight: Floats, caps: Floats | None = None
+    ) -> None:
+        self._search, self._totals, self._weight, self._caps = search, totals, weight, caps
         master, shares = search.master, totals * (1 / weight)
         least, most = -float(master.reach(-shares).max()), float(master.reach(shares).min())
+        self._range, self._asked = (least, most), math.nan
         level = master.add_columns(least, np.array([most]), lambda values: np.array(self._key(values)), integer=False)
         self._level, self.rows = level.column, master.require(totals - level * weight, lower=0.0, every=True)
         master.tags.append(Tag(len(search.objectives), "sets", self.rows, -1.0))
@@ -77,6 +86,7 @@ class _Worst:
         self.objective.prices = None
         if not self._is_over():
             self._bisect(*self._first())
+        self._prune()
         master.lower[self._level] = master.upper[self._level] = 0.0
         master.row_lower[self.rows.index] = -np.inf
 
@@ -89,6 +99,33 @@ class _Worst:
 
     def _is_over(self) -> bool:
         return self._search.is_reached(self.objective) or self._search.run.expired
+
+    def _prune(self) -> bool:
+        """Rules out the options that alone put a total below the best level. Shares would take a little of them."""
+        search, best = self._search, self._search.best
+        if self._caps is None or best is None or not all(map(search.is_exact, search.held)):
+            return False
+        upper, level = search.master.upper[: len(self._caps)], self.objective.score(best)
+        hopeless = (upper > 0) & (self._caps < level - _CLEARLY * abs(level))
+        upper[hopeless] = 0.0
+        return bool(hopeless.any())
+
+    def _decide(self, descent: Descent) -> None:
+        """Asks the back end for the next level, while a few coarse steps lie between the best and the bound."""
+        search, objective, step = self._search, self.objective, self.objective.step
+        while not self._is_over() and search.best is not None:
+            gap = objective.bound - (reached := objective.score(search.best))
+            if not _PASSES[-1][1] * abs(reached) < gap < _FEW_STEPS * step or reached == self._asked:
+                return
+            self._prune()
+            self._asked, run = reached, search.run.part(search.run.remaining / 3)
+            values, is_refuted = decide(self._at(reached + step), run)
+            search.was_cut_short |= run.expired
+            if is_refuted:
+                objective.tighten(reached)
+            elif values is not None:
+                descent.point = descent.judged(values)
+                search.consider(objective, descent.point)
 
     def _at(self, level: float) -> SparseProgram:
         """The program that hopes for this level."""
@@ -110,19 +147,23 @@ class _Worst:
         program = self._at(objective.bound - (slack if slack > objective.step else 0.0))
         return program, search.relaxed(program, self._sum, insist=False)
 
-    def _bisect(self, program: SparseProgram, relaxation: Relaxation) -> None:
+    def _bisect(self, program: SparseProgram, relaxation: Relaxation, may_prune: bool = True) -> None:
         search, objective, step = self._search, self.objective, self.objective.step
         search.master.lower[self._level] = search.master.upper[self._level] = 0.0
         if self._is_over():
             return
-        near, values, _ = search.start(objective, program, self._sum, relaxation)
-        descent = Descent(search.master, program, self._sum, 0.0, near, values)
-        point = search.descend(objective, descent, None, patience=2)
+        descent, _ = primal.start(search, objective, program, self._sum, relaxation)
+        point = primal.descend(search, objective, descent, None, patience=2)
         if (best := search.best) is None:
             return
+        if may_prune and not self._is_over() and self._prune():
+            search.master.lower[self._level], search.master.upper[self._level] = self._range
+            return self._bisect(*self._first(), may_prune=False)
         descent.point = point if point.tier > HELD else descent.judged(best)
         is_asked = search.run.settings.gap is not None
         for patience, close in _PASSES + _PASSES[-1:] * (100 if is_asked else 0):
+            if step and objective.form == "worst" and not search.floors:
+                self._decide(descent)
             failed = objective.bound + step
             while not self._is_over() and (best := search.best) is not None:
                 reached = objective.score(best)
@@ -135,12 +176,11 @@ class _Worst:
                     break
                 level = reached + (math.floor(room / 2 / step + 0.01) * step if step else room / 2)
                 descent.aim(program := self._at(level))
-                if step and gap < _FEW_STEPS * step and patience > _PASSES[0][0]:  # each level has prices of its own
-                    near, values, _ = search.start(
-                        objective, program, self._sum, search.relaxed(program, self._sum, insist=False)
-                    )
-                    descent = Descent(search.master, program, self._sum, 0.0, near, values)
-                search.descend(objective, descent, None, patience)
+                is_coarse = step and gap < _FEW_STEPS * step and descent.guide is None
+                if is_coarse and patience > _PASSES[0][0]:  # each level has prices of its own
+                    relaxation = search.relaxed(program, self._sum, insist=False)
+                    descent, _ = primal.start(search, objective, program, self._sum, relaxation)
+                primal.descend(search, objective, descent, None, patience)
                 if search.best is None or objective.score(search.best) < level - room / 8:
                     failed = level
 

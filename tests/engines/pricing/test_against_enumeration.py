@@ -1,6 +1,7 @@
 """The engine alone, on random small models that mix everything: what it claims is true, and the audit confirms it."""
 
 from random import Random
+from unittest import mock
 
 import pytest
 from hypothesis import assume, given, settings
@@ -10,7 +11,7 @@ import allocdsl
 from allocdsl.audit import audit, compare_keys, goal_key, goal_value
 from allocdsl.config import Settings
 from allocdsl.engines import pricing
-from allocdsl.engines.pricing import fit, lexicographic
+from allocdsl.engines.pricing import fit, lexicographic, primal
 from allocdsl.ir import features
 from allocdsl.runtime.run import Run
 from tests.support.enumeration import beats, best, feasible, is_best
@@ -57,6 +58,16 @@ def test_any_mix(text):
 @given(models(quotas=1, requirements=0, goals=3, allowances=False))
 def test_many_goals(text):
     is_sound(text)
+
+
+@examples(0.3)
+@given(models(allowances=False))
+def test_with_walks(text):
+    with (
+        mock.patch.multiple(primal, _FEW_TO_WALK=0, _ROUGH=-1),
+        mock.patch(f"{pricing.__name__}.walk._LEAST_CHAINS", 0),
+    ):
+        is_sound(text)
 
 
 @examples(0.5)
