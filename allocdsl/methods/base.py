@@ -37,6 +37,7 @@ class Method:
     needs: frozenset[Feature] = frozenset()  # a model with none of these does not fit
     automatic: bool = True  # False: it runs only when asked for by name
     baseline: bool = False  # True: it is there for comparison, and its answer may break the model's rules
+    implies_fractions: bool = False  # True: its shares pass the audit of a model without `allow fractions`
 
     def __post_init__(self) -> None:
         if "threshold" in self.honours:  # `no_worse` compiles to one

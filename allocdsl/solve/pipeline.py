@@ -73,15 +73,15 @@ def judge(problem: Problem, outcome: Outcome, run: Run, method: Method | None = 
             raise InternalError(f"an outcome that is {outcome.status} has no allocation")
         return Answer(outcome.status, method, outcome, None)
     run.progress("auditing")
-    optimal, baseline = outcome.status == "optimal", method is not None and method.baseline
+    optimal, shares = outcome.status == "optimal", method is not None and method.implies_fractions
     found = audit(
-        problem, allocation, outcome.certificate, outcome.bounds, optimal=optimal, gap=run.settings.gap, shares=baseline
+        problem, allocation, outcome.certificate, outcome.bounds, optimal=optimal, gap=run.settings.gap, shares=shares
     )
     if any(check.holds is None for check in found.checks):
         offered = partial(hints.certificates, problem, allocation, outcome.certificate, run)
         found = watched(partial(checks.settle, problem, allocation, found, run, offered), run) or found
     failed = [check for check in found.checks if check.holds is False]
-    if failed and method is not None and not baseline:
+    if failed and method is not None and not method.baseline:
         raise InternalError(f"the answer of {method.name} failed its audit: {failed[0].rule}: {failed[0].detail}")
     return Answer("violated" if failed else outcome.status if found.holds else "unknown", method, outcome, found)
 

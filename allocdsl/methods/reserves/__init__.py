@@ -12,7 +12,8 @@ _SIDE_RULES = frozenset[Feature]({"side quota", "weighted quota", "percent quota
 
 
 def _baseline(name: str, summary: str) -> Method:
-    return Method(name, f"{__name__}.{name.replace('-', '_')}", summary, _COMPARED, _AXIOM, False, baseline=True)
+    module = f"{__name__}.{name.replace('-', '_')}"
+    return Method(name, module, summary, _COMPARED, _AXIOM, False, baseline=True, implies_fractions=True)
 
 
 METHODS: tuple[Method, ...] = (

@@ -167,3 +167,17 @@ def test_a_sweep_compares_them(tmp_path):
 def test_agents_who_get_several_are_refused():
     with pytest.raises(allocdsl.MethodError, match="may get several"):
         allocdsl.compile(RIVALS.replace("gets at most 1", "gets at most 2")).solve(method="top-trading-cycles")
+
+
+@pytest.mark.parametrize(("allowance", "status"), [("", "violated"), ("allow fractions", "feasible")])
+def test_solve_and_verify_agree_on_chances(allowance, status):
+    model = allocdsl.compile(RIVALS.replace("require stable", allowance))
+    result = model.solve(method="probabilistic-serial")
+    assert result.shares["ann"]["north"] == 0.5
+    assert result.status == model.verify(result).status == status
+    assert all(check.holds or check.rule == "whole assignments" for check in model.verify(result).checks)
+
+
+def test_the_reserve_rule_simultaneous_needs_no_allowance():
+    text = "priorities { unit: a = b }\nquota unit takes at most 1\nquota each agent gets at most 1\n"
+    assert allocdsl.compile(text + "require satisfactory").solve(method="simultaneous").status == "feasible"
