@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack
 
@@ -244,13 +245,15 @@ class Model:
         >>> compile("agents ann\\nresources bike\\nquota bike takes at most 0").why("ann", "bike").verdict
         'impossible'
         """
-        names = str(agent), None if resource is None else str(resource)
         if result is None:
-            return tasks.why(*self._start(options, progress, stop), *names)
-        found, compiled, run = self._read_back(result, options, progress, stop)
-        if params := found.params_beyond(self.source, compiled):
-            return self.with_params(params).why(agent, resource, result, progress=progress, stop=stop, **options)
-        return tasks.why_saved(self.source, found, compiled, run, *names)
+            (compiled, run), ask = self._start(options, progress, stop), partial(tasks.why_anew)
+        else:
+            found, compiled, run = self._read_back(result, options, progress, stop)
+            if params := found.params_beyond(self.source, compiled):
+                return self.with_params(params).why(agent, resource, result, progress=progress, stop=stop, **options)
+            ask = partial(tasks.why_saved, self.source, found)
+        with (words := compiled.problem.vocabulary).in_errors():
+            return words.retell(ask(compiled, run, str(agent), None if resource is None else str(resource)))
 
     def letters(
         self,

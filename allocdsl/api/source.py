@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field, fields, is_dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import partial
 from hashlib import sha256
 from pathlib import Path
@@ -11,6 +11,7 @@ from typing import Any
 
 from allocdsl.compiler import Compiled, compile_tree
 from allocdsl.compiler.data import with_tried_hints
+from allocdsl.compiler.data.mentions import walk
 from allocdsl.errors import ConfigError, Diagnostic, did_you_mean
 from allocdsl.ir import ValueFunction
 from allocdsl.runtime.log import timed
@@ -35,7 +36,7 @@ class ModelSource:
     @timed("parsing")
     def read(cls, text: str, file: str, folder: Path, data: Mapping[str, Any], files: str, **rest: Any) -> ModelSource:
         statements = parse(text, file)
-        tables = [source.text for source in _sources(statements) if source.kind == "table"]
+        tables = [node.text for node in walk(statements) if isinstance(node, tree.Source) and node.kind == "table"]
         for name in data.keys() - tables:
             hint = did_you_mean(str(name), tables, f"read it in the model with: from {name}")
             raise ConfigError(f'the model reads no table called "{name}"', hint=hint)
@@ -56,15 +57,3 @@ class ModelSource:
     def input_files(self) -> list[Path]:
         """The files that no output may overwrite."""
         return [Path(each) for each in (*self.own_files, *self.loader.paths)]
-
-
-def _sources(statements: Iterable[Any]) -> Iterator[tree.Source]:
-    """Every source that the statements name, also within a measure such as `changes`."""
-    nodes = list(statements)
-    while nodes:
-        if isinstance(node := nodes.pop(), tree.Source):
-            yield node
-        elif isinstance(node, tuple | list):
-            nodes += node
-        elif is_dataclass(node):
-            nodes += (getattr(node, each.name) for each in fields(node))

@@ -54,51 +54,39 @@ def verify(source: ModelSource, found: SavedResult, compiled: Compiled, run: Run
     )
 
 
-def why(compiled: Compiled, run: Run, agent: str, resource: str | None) -> Why:
-    with (words := compiled.problem.vocabulary).in_errors():
-        return words.retell(_why(compiled, run, agent, resource))
+def why_anew(compiled: Compiled, run: Run, agent: str, resource: str | None) -> Why:
+    from allocdsl.explain.why import why, without_result
 
-
-def why_saved(
-    source: ModelSource, found: SavedResult, compiled: Compiled, run: Run, agent: str, resource: str | None
-) -> Why:
-    with (words := compiled.problem.vocabulary).in_errors():
-        return words.retell(_why_saved(source, found, compiled, run, agent, resource))
-
-
-def _why(compiled: Compiled, run: Run, agent: str, resource: str | None) -> Why:
-    from allocdsl.explain import why
-
-    why.without_result(compiled, agent, resource, None)  # an unknown name is found before the solve
+    without_result(compiled, agent, resource, None)  # an unknown name is found before the solve
     first = run.part(run.remaining / 2)
     answer = pipeline.solve(compiled.problem, first)
     cut_short = answer.status == "feasible" and first.remaining < first.settings.time_limit / 5
     if (allocation := answer.outcome.allocation) is None:
         conflict = _conflict(compiled.problem, run) if answer.status == "infeasible" else None
-        return why.without_result(compiled, agent, resource, conflict)
-    reason = why.why(compiled, run, agent, resource, allocation, optimal=answer.status == "optimal")
+        return without_result(compiled, agent, resource, conflict)
+    reason = why(compiled, run, agent, resource, allocation, optimal=answer.status == "optimal")
     caution = " This is about a new solve that the time limit cut short; for a published result, give --result."
     return replace(reason, text=reason.text + caution) if cut_short else reason
 
 
-def _why_saved(
+def why_saved(
     source: ModelSource, found: SavedResult, compiled: Compiled, run: Run, agent: str, resource: str | None
 ) -> Why:
     from allocdsl.api import saved
     from allocdsl.audit.lottery import shares_behind
-    from allocdsl.explain import why
+    from allocdsl.explain.why import why, without_result
 
     saved.require_same_inputs(found, source, compiled)
     then = found.mapping("settings")
     run = run.part(**config.checked({name: then.get(name) for name in ("gap", "proposing")}))
     if (status := found.document.get("status")) == "infeasible" or not found.has_allocation:
         proven = status == "infeasible" and pipeline.solve(compiled.problem, run).status == "infeasible"
-        return why.without_result(compiled, agent, resource, _conflict(compiled.problem, run) if proven else None)
+        return without_result(compiled, agent, resource, _conflict(compiled.problem, run) if proven else None)
     sound = verify(source, found, compiled, run.part(run.remaining / 2, unanimous=False)).holds
     drawn = sound and found.is_draw
     chances = shares_behind(compiled.problem, found.allocation, found.mapping("certificate")) if drawn else None
     optimal = sound and status == "optimal"
-    return why.why(compiled, run, agent, resource, found.allocation, optimal=optimal, chances=chances)
+    return why(compiled, run, agent, resource, found.allocation, optimal=optimal, chances=chances)
 
 
 def _result(source: ModelSource, compiled: Compiled, answer: pipeline.Answer, run: Run) -> Result:

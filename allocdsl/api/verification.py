@@ -73,7 +73,8 @@ def check_fields(saved: SavedResult, result: Result, certified: Mapping[str, Any
         differing = ", ".join([*changed, *(["the seed"] if reseeded else [])])
         notes.append(f"the result was made from other inputs ({differing}), so only its allocation is audited")
     else:
-        recomputed |= {"inputs": _inputs(result), "params": ByName(plain(result.compiled.params))}
+        recomputed["inputs"] = (hashes := result.source.hashes()) | {"data": ByName(hashes["data"])}
+        recomputed["params"] = ByName(plain(result.compiled.params))
         if saved.has_allocation:
             claims = list(_bound_checks(saved, result))
             checks += [check for check in claims if check.holds is False]
@@ -117,11 +118,6 @@ def _record(saved: SavedResult, result: Result, certified: Mapping[str, Any]) ->
         if not saved.is_draw or saved.document.get("seed") == seed:
             record["seed"] = seed
     return record
-
-
-def _inputs(result: Result) -> dict[str, Any]:
-    hashes = result.source.hashes()
-    return hashes | {"data": ByName(hashes["data"])}
 
 
 def _recomputed(saved: SavedResult, result: Result, checks: list[Check]) -> dict[str, Any]:

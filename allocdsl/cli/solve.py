@@ -1,4 +1,4 @@
-"""solve and verify."""
+"""solve, verify and draw: the commands that give a result."""
 
 from __future__ import annotations
 
@@ -43,3 +43,30 @@ def verify(session: Session, allocation: Path, details: bool, as_json: bool, out
     session.progress("auditing")
     checked = model.verify(allocation, seed=session.options["seed"], **session.limits(model))
     session.finish(model, checked, as_json, details, outputs)
+
+
+@model_command
+@click.option(
+    "--result", "published", type=FILE, metavar="FILE", help="Draw from these published shares, in place of solving."
+)
+@reasons_flag
+@details_flag
+@json_flag
+@output_flag
+def draw(
+    session: Session, published: Path | None, reasons: bool, details: bool, as_json: bool, outputs: tuple[Path, ...]
+) -> None:
+    """Carry out a lottery.
+
+    Find the best shares, and draw one allocation with exactly those chances.
+    """
+    from allocdsl import config
+
+    # Published shares are read back with their own seed, which their priorities may depend on.
+    seed = config.checked({"seed": session.options.pop("seed")}).get("seed") if published else None
+    model = session.load()
+    session.check_outputs(model, outputs, FORMATS, published)
+    shares = model.verify(published, **session.limits(model)) if published else model.solve(**session.limits(model))
+    session.progress("drawing")
+    drawn = shares.draw(model.settings.seed if seed is None else seed)
+    session.finish(model, drawn.with_reasons() if reasons else drawn, as_json, details, outputs)

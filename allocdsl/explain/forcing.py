@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import islice, product
 
 import numpy as np
 
@@ -43,8 +44,7 @@ def force(
     altered, kept = _altered(problem, agent, wanted, rule)
 
     def restored(allocation: Allocation) -> Allocation:
-        share = scatter(kept, allocation.share, problem.pair_count)
-        return Allocation(share)
+        return Allocation(scatter(kept, allocation.share, problem.pair_count))
 
     started = time.monotonic()
     trial = oracle.solve(altered, oracle.run.remaining * _SHARE_OF_TIME)
@@ -52,7 +52,8 @@ def force(
         return trial
     found = [] if trial.allocation is None else [restored(trial.allocation)]
     if not trial.optimal or len(moves(problem, result, found[0])) > 1:
-        found += [each for each in _swaps(problem, result, agent, wanted) if _is_sound(problem, result, each)]
+        swaps = islice(_swaps(problem, result, agent, wanted), _MOST_SWAPS)
+        found += [each for each in swaps if _is_sound(problem, result, each)]
     if not found:
         return trial
     best = _best(problem, result, found)
@@ -134,18 +135,13 @@ def _swaps(problem: Problem, result: Allocation, agent: int, wanted: Ints) -> It
     """A few direct ways: she adds the pair, perhaps from someone who has it, perhaps in exchange for one of hers."""
     own = problem.agent_pairs[agent]
     held = own[result.share[own] > 0]
-    tried = 0
     for pair in wanted[:3].tolist():
         holders = result.assigned[problem.pair_resource[result.assigned] == problem.pair_resource[pair]]
-        for taken in [None, *holders[:3].tolist()]:
-            for given in [None, *held[:3].tolist()]:
-                share = result.share.copy()
-                share[[each for each in (taken, given) if each is not None]] = 0
-                share[pair] = 1
-                if taken is not None and given is not None:
-                    returned = problem.find_pairs(problem.pair_agent[[taken]], problem.pair_resource[[given]])
-                    share[returned[returned >= 0]] = 1
-                yield Allocation(share)
-                tried += 1
-                if tried == _MOST_SWAPS:
-                    return
+        for taken, given in product([None, *holders[:3].tolist()], [None, *held[:3].tolist()]):
+            share = result.share.copy()
+            share[[each for each in (taken, given) if each is not None]] = 0
+            share[pair] = 1
+            if taken is not None and given is not None:
+                returned = problem.find_pairs(problem.pair_agent[[taken]], problem.pair_resource[[given]])
+                share[returned[returned >= 0]] = 1
+            yield Allocation(share)

@@ -8,25 +8,26 @@ import numpy as np
 
 from allocdsl import words
 from allocdsl.errors import Diagnostic
-from allocdsl.ir import Ints, Problem, Quota, Selection, SideName
+from allocdsl.ir import Problem, Quota, Selection, SideName
 from allocdsl.syntax.near_misses import AMONG_THEMSELVES, SEVERAL_UNITS
 
 
 def unsayable(problem: Problem) -> Iterator[Diagnostic]:
     """Quotas that no allocation meets since they stand for a pin, or count one pair several times."""
     for quota in filter(_counts_pairs, problem.quotas):
+        other: SideName = "resource" if quota.first.side == "agent" else "agent"
         if _is_by_pair(quota) and len(rows := np.flatnonzero(quota.lower > 1)):
             message = f"{quota.label(rows[0])} is one pair, which counts 1 at most"
             yield Diagnostic(message, quota.rule.place, SEVERAL_UNITS)
         elif _is_by_pair(quota) and len(rows := np.flatnonzero((quota.lower > 0) & (quota.rows.sizes == 0))):
             if len(quota.rows) == 1:
-                agent, resource = (_written(problem, quota, side, rows) for side in ("agent", "resource"))
+                agent, resource = (_written(problem, quota, side) for side in ("agent", "resource"))
                 hint = f"to assign it whatever the tables and `eligible` lines say, write `pin {agent} to {resource}`"
                 yield Diagnostic(
                     "this quota asks for a pair that is not allowed", quota.rule.place, hint + " in its place"
                 )
-        elif quota.per_member and len(rows := np.flatnonzero(quota.lower > len(problem.side(_other(quota))))):
-            others = words.counted(len(problem.side(_other(quota))), _other(quota))
+        elif quota.per_member and len(rows := np.flatnonzero(quota.lower > len(problem.side(other)))):
+            others = words.counted(len(problem.side(other)), other)
             message = f"{quota.label(rows[0])} needs {words.number(quota.lower[rows[0]])}, and the model has {others}"
             yield Diagnostic(message, quota.rule.place, "if several units of one pair are meant: " + SEVERAL_UNITS)
 
@@ -64,11 +65,7 @@ def _is_by_pair(quota: Quota) -> bool:
     return quota.second is not None and quota.first.singles and quota.second.singles
 
 
-def _other(quota: Quota) -> SideName:
-    return "resource" if quota.first.side == "agent" else "agent"
-
-
-def _written(problem: Problem, quota: Quota, side: SideName, rows: Ints) -> str:
+def _written(problem: Problem, quota: Quota, side: SideName) -> str:
     sets: Selection | None = quota.first if quota.first.side == side else quota.second
     assert sets is not None
     name = problem.side(side).names[sets.members.index[0]]

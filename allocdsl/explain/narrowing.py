@@ -10,7 +10,7 @@ import numpy as np
 
 from allocdsl import words
 from allocdsl.explain import phrases
-from allocdsl.explain.changes import Bounded, End, binding_rows, bound, is_percent, unbounded, with_bound
+from allocdsl.explain.changes import Bounded, End, binding_rows, bound, is_percent, row_label, unbounded, with_bound
 from allocdsl.explain.edits import Constraint, constraints, is_read, only_sets, swap
 from allocdsl.explain.iis import deletion_filter
 from allocdsl.explain.oracle import LARGE, FeasibilityOracle
@@ -119,12 +119,7 @@ def _clause(problem: Problem, rule: Constraint) -> str:
         return _quota_clause(problem, own) or f"`{rule.rule.text}`"
     if isinstance(rule, Signature):
         return _few(
-            [
-                f"{_wanted(rule, row)} must be within the first {row + 1} choices"
-                if row
-                else f"{_wanted(rule, row)} must be first choices"
-                for row in _rows(rule)
-            ]
+            [f"{_wanted(rule, row)} must be {'within ' * bool(row)}{row_label(rule, row)}" for row in _rows(rule)]
         )
     if isinstance(rule, Threshold):
         alike = defaultdict(list)
@@ -144,17 +139,17 @@ def _clause(problem: Problem, rule: Constraint) -> str:
 
 
 def _quota_clause(problem: Problem, quota: Quota) -> str:
+    rows = phrases.in_order(problem, quota, _rows(quota))
     if quota.pins:
-        return _few(words.pinned(problem, quota.rows.take(phrases.in_order(problem, quota, _rows(quota))).index))
+        return _few(words.pinned(problem, quota.rows.take(rows).index))
     alike = defaultdict(list)
-    for row in phrases.in_order(problem, quota, _rows(quota)).tolist():
+    for row in rows.tolist():
         source = "" if quota.second is None else f" from {quota.second.label(row % quota.width)}"
         if source and not quota.rows.sizes[row]:
             source += ", though no such pair is allowed"
         alike[_wanted(quota, row) + source].append(quota.first.label(row // quota.width))
     if len(alike) > _MOST_CLAUSES:
-        rows = phrases.in_order(problem, quota, _rows(quota)).tolist()
-        return f"`{quota.rule.text}` for {words.listing(rows, quota.label)}"
+        return f"`{quota.rule.text}` for {words.listing(rows.tolist(), quota.label)}"
     verb = "get" if quota.first.side == "agent" else "take"
     tail = ("" if quota.weight is None else " by weight") + (", or none" if quota.or_none else "")
     clauses = []

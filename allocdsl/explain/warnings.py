@@ -12,7 +12,7 @@ from allocdsl import words
 from allocdsl.errors import Diagnostic, Place
 from allocdsl.explain import phrases
 from allocdsl.explain.intents import doubts
-from allocdsl.ir import Axiom, FairGoal, Ints, MeasureGoal, Problem, ProfileGoal, Proportional, Quota, SideName, Used
+from allocdsl.ir import Axiom, FairGoal, MeasureGoal, Problem, ProfileGoal, Proportional, Quota, SideName, Used
 from allocdsl.ir.reach import may_be_empty
 from allocdsl.ir.tolerances import COUNT_NOISE
 from allocdsl.shell import command
@@ -53,9 +53,8 @@ def _stranded(compiled: Compiled) -> Iterator[Diagnostic]:
         reason = compiled.why_not_allowed(
             first, int((listed_for if len(listed_for) else problem.resources.input_order)[0])
         )
-        message = (
-            f"{counted(len(agents), 'agent has', 'agents have')} no allowed pair: {_names(problem, 'agent', agents)}"
-        )
+        names = words.joined(phrases.names(problem.agents, agents))
+        message = f"{counted(len(agents), 'agent has', 'agents have')} no allowed pair: {names}"
         hint = f"`{command('why', 'MODEL', problem.agents.names[first])}` gives the reasons"
         yield Diagnostic(message, reason.place if reason else None, hint)
 
@@ -186,7 +185,3 @@ def _member_quotas(problem: Problem, side: SideName) -> list[Quota]:
 
 def _place(quotas: list[Quota]) -> Place | None:
     return quotas[0].rule.place if quotas else None
-
-
-def _names(problem: Problem, side: SideName, members: Ints) -> str:
-    return words.joined(phrases.names(problem.side(side), members))

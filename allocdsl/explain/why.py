@@ -291,11 +291,7 @@ def _from_to(now: float | None, then: float | None) -> str:
     if now is not None and then is not None and abs(now - then) > 1e-4 * abs(now):
         now, then = (value if value.is_integer() else float(f"{value:.7g}") for value in (now, then))
     if words.goal_value(now) == words.goal_value(then):
-        return (
-            f"from {now!r} to {then!r}"
-            if now != then
-            else f"from {now!r} to a number that differs only in later digits"
-        )
+        return f"from {now!r} to " + (repr(then) if now != then else "a number that differs only in later digits")
     return f"from {words.goal_value(now)} to {words.goal_value(then)}"
 
 

@@ -36,12 +36,8 @@ def by_agent(result: Result) -> dict[str, list[Any]]:
         "resource": column(problem.resources.named(problem.pair_resource[pairs])),
     }
     share = np.zeros(0) if result.allocation is None else result.allocation.share
-    for name, values in {
-        "share": share,
-        "rank": problem.rank,
-        "priority": problem.priority,
-        "utility": problem.utility,
-    }.items():
+    per_pair = {"share": share, "rank": problem.rank, "priority": problem.priority, "utility": problem.utility}
+    for name, values in per_pair.items():
         if values is not None:
             chosen = values[pairs]
             columns[name] = column(chosen.astype(np.int64) if np.all(chosen == np.rint(chosen)) else chosen)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -53,13 +54,12 @@ def render(result: Result) -> bytes:
     beside_rules = {id(check) for _, _, check in rules}
     return render_page(
         "report.html",
-        **_common(result),
+        **_common(result, columns),
         title=result.problem.vocabulary.title or "Allocation: " + Path(result.source.file).stem.strip("<>"),
         rules=rules,
         claims=[check for check in result.checks if id(check) not in beside_rules],
         setup=[statement.rule for statement in result.source.statements if isinstance(statement, _SETUP)],
         inputs=result.source.hashes(),
-        people_columns=list(map(result.problem.vocabulary.word, columns)),
         people=list(zip(*people, strict=True)),
     ).encode()
 
@@ -67,12 +67,7 @@ def render(result: Result) -> bytes:
 def notebook(result: Result) -> str:
     columns = _people(result)
     people = list(zip(*(column[:20] for column in columns.values()), strict=True))
-    values = {
-        "people_columns": list(map(result.problem.vocabulary.word, columns)),
-        "people": people,
-        "people_count": len(columns["agent"]),
-    }
-    return render_page("notebook.html", **_common(result), **values)
+    return render_page("notebook.html", **_common(result, columns), people=people, people_count=len(columns["agent"]))
 
 
 def _people(result: Result) -> dict[str, list[Any]]:
@@ -92,12 +87,13 @@ def _with_code(sentence: str) -> Markup:
     return Markup().join(Markup("<code>%s</code>") % part if at % 2 else part for at, part in parts)
 
 
-def _common(result: Result) -> dict[str, Any]:
+def _common(result: Result, people_columns: Iterable[str]) -> dict[str, Any]:
     words = result.problem.vocabulary
     drawn = charts({section.key: section for section in result.sections})
     return {
         "result": result,
         "vocabulary": words,
+        "people_columns": list(map(words.word, people_columns)),
         "headline": headline(result),
         "goals": list(zip(map(words.say, map(goal_in_words, result.problem.goals)), result.goals, strict=True)),
         "charts": [chart._replace(title=words.say(chart.title), caption=words.say(chart.caption)) for chart in drawn],

@@ -9,7 +9,7 @@ import numpy as np
 
 from allocdsl import phrasing, words
 from allocdsl.ir import Ints, Problem, Rule
-from allocdsl.report.wording import rule_in_words
+from allocdsl.report.wording import quota_in_words
 from allocdsl.syntax import tree
 
 _MOST_PINS = 20
@@ -18,7 +18,8 @@ _CONDITION = re.compile(r'eligible\s+(?:at\b(?:[^"]|"[^"]*")+?)?\bwhere\b(.*)', 
 
 def meanings(problem: Problem, statements: Sequence[tree.Statement]) -> dict[Rule, str]:
     """A sentence for every rule of a model, before it is put into the model's words."""
-    said = {part.rule: rule_in_words(part) for part in [*problem.quotas, *problem.requirements]}
+    said = {each.rule: quota_in_words(each) for each in problem.quotas}
+    said |= {each.rule: each.in_words() for each in problem.requirements}
     said |= problem.reserves.meanings if problem.reserves else {}
     return said | {rule: sentence for sentence, rule in terms(statements)} | pins(problem)
 

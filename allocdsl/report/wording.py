@@ -42,10 +42,6 @@ def headline(result: Result) -> str:
     return "a rule is broken" if result.status == "violated" else "no allocation meets all the rules"
 
 
-def rule_in_words(rule: ir.Quota | ir.Requirement) -> str:
-    return _quota(rule) if isinstance(rule, ir.Quota) else rule.in_words()
-
-
 def goal_in_words(goal: ir.Goal) -> str:
     match goal:
         case ir.MeasureGoal() if goal.measure.terms and [term.factor for term in goal.measure.terms] != [1]:
@@ -75,7 +71,7 @@ def goal_in_words(goal: ir.Goal) -> str:
     assert_never(goal)
 
 
-def _quota(quota: ir.Quota) -> str:
+def quota_in_words(quota: ir.Quota) -> str:
     verb = "get" if quota.first.side == "agent" else "take"
     bounds = row_bounds(
         quota.lower, quota.upper, "%" if quota.lower_percent else "", "%" if quota.upper_percent else ""

@@ -10,7 +10,7 @@ from allocdsl.explain.reasons import blocks
 from allocdsl.explain.reasons.findings import BELOW, DRAWN, LEVEL, UNKNOWN, Finding, Findings
 from allocdsl.explain.reasons.goals import UNDERSTOOD as BY_GOALS
 from allocdsl.explain.standing import limits_by_priority
-from allocdsl.ir import Allocation, Bools, Feature, Ints, Problem, Quota, Rule, features, mask_of
+from allocdsl.ir import Allocation, Bools, Feature, Ints, Problem, Quota, Rule, features, mask_of, max_by, scatter
 from allocdsl.ir.tolerances import COUNT_NOISE
 
 UNDERSTOOD: frozenset[Feature] = BY_GOALS | {
@@ -56,9 +56,8 @@ def explain(findings: Findings, allocation: Allocation, wanted: Ints, optimal: b
 
 
 def _explain_limit(findings: Findings, allocation: Allocation, quota: Quota, wanted: Ints, optimal: bool) -> None:
-    problem, asked = findings.problem, np.zeros(findings.problem.pair_count, dtype=bool)
+    problem, asked = findings.problem, mask_of(findings.open_among(wanted), findings.problem.pair_count)
     assert problem.priority is not None
-    asked[findings.open_among(wanted)] = True
     is_full = np.rint(quota.rows.sums(allocation.share)) + 1 > quota.upper + COUNT_NOISE
     rows = quota.rows.take(np.flatnonzero(is_full | (problem.allow.transfers is not None)))
     resource = problem.pair_resource[rows.index]
@@ -69,11 +68,9 @@ def _explain_limit(findings: Findings, allocation: Allocation, quota: Quota, wan
     level[np.isin(rows.index, problem.pinned)] = 0
 
     admitted = np.flatnonzero(allocation.share[rows.index] > 0)
-    cutoff, last = np.full(len(rows), -1), np.full(len(rows), -1)
-    np.maximum.at(cutoff, rows.row[admitted], level[admitted])
+    cutoff = max_by(rows.row[admitted], level[admitted], len(rows), -1)
     lowest = admitted[level[admitted] == cutoff[rows.row[admitted]]]
-    last[rows.row[lowest]] = rows.index[lowest]
-
+    last = scatter(rows.row[lowest], rows.index[lowest], len(rows), fill=-1)
     behind = np.flatnonzero(asked[rows.index] & (level >= cutoff[rows.row]))
     behind = behind[np.unique(rows.index[behind], return_index=True)[1]]  # the first row of each pair
     pairs, rival = rows.index[behind], last[rows.row[behind]]

@@ -8,7 +8,7 @@ import numpy as np
 
 from allocdsl.config import Settings
 from allocdsl.explain.reasons.wishes import waiting_pairs
-from allocdsl.ir import Allocation, Ints, Problem, Section, scatter
+from allocdsl.ir import Allocation, Ints, Problem, Section, min_by, scatter
 from allocdsl.report.cells import plain
 from allocdsl.report.sections import blocks
 
@@ -50,8 +50,7 @@ def section(problem: Problem, allocation: Allocation, settings: Settings) -> Sec
 def _least(problem: Problem, pairs: Ints, values: Ints) -> Ints:
     """For each resource, one of these pairs with the least value, or -1."""
     resource = problem.pair_resource[pairs]
-    least = np.full(len(problem.resources), np.iinfo(values.dtype).max, dtype=values.dtype)
-    np.minimum.at(least, resource, values)
+    least = min_by(resource, values, len(problem.resources), np.iinfo(values.dtype).max)
     best = np.flatnonzero(values == least[resource])
     return scatter(resource[best], pairs[best], len(least), fill=-1)
 
