@@ -12,6 +12,7 @@ import numpy as np
 from allocdsl.api.source import ModelSource
 from allocdsl.compiler import Compiled
 from allocdsl.compiler.data import read_allocation
+from allocdsl.compiler.data.bound import Inputs
 from allocdsl.errors import DataError, Diagnostic, Place
 from allocdsl.ir import Allocation, Check, scatter
 from allocdsl.report.document import FORMAT
@@ -77,9 +78,8 @@ class SavedResult:
 def read(given: Any, compiled: Compiled) -> SavedResult:
     """Read a path, table, mapping or JSON result. Raises a DataError for an unknown name or a later format."""
     place = Place(str(given) if isinstance(given, str | Path) else "the allocation")
-    notes: list[Diagnostic] = []
-    loader = Loader(Path(), {"allocation": given}, "none")
-    stated = read_allocation(Source("table", "allocation", (), place), compiled.data, loader, {}, notes, strict=True)
+    inputs = Inputs(Loader(Path(), {"allocation": given}, "none"), {}, [])
+    stated = read_allocation(Source("table", "allocation", (), place), compiled.data, inputs, strict=True)
     if (version := (stated.document or {}).get("format", FORMAT)) != FORMAT:
         raise DataError(f"this result has format {version}, and this release reads {FORMAT}", place, "upgrade allocdsl")
     problem = compiled.problem
@@ -96,7 +96,7 @@ def read(given: Any, compiled: Compiled) -> SavedResult:
         reasons.append(f"and {len(barred) - _MOST_NAMED:,} more")
     witness = {"pairs": [{"agent": agent, "resource": resource} for agent, resource in named]} if named else None
     allowed = Check("allowed pairs", None, not named, "; ".join(reasons), witness)
-    return SavedResult(Allocation(share), allowed, stated.document or {}, tuple(notes), place)
+    return SavedResult(Allocation(share), allowed, stated.document or {}, tuple(inputs.notes), place)
 
 
 def require_same_inputs(saved: SavedResult, source: ModelSource, compiled: Compiled) -> None:

@@ -9,11 +9,13 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from allocdsl.compiler.data.bound import Attribute, Data, Roster
+from allocdsl.compiler.data.attribute import Attribute
+from allocdsl.compiler.data.bound import Data, Inputs
+from allocdsl.compiler.data.faults import add_note
+from allocdsl.compiler.data.names import Roster
 from allocdsl.errors import Diagnostic, Place
-from allocdsl.ir import Floats, Ints, Selection, SideName
+from allocdsl.ir import Floats, Ints, Selection, SideName, scatter
 from allocdsl.syntax import tree
-from allocdsl.tables import Loader
 
 NONE, SEVERAL = -1, -2
 
@@ -66,8 +68,7 @@ class Family:
     def group_of(self) -> Ints:
         """Each member's group, or NONE, or SEVERAL."""
         members = self.sets.members
-        group = np.full(self.side_size, NONE)
-        group[members.index] = members.row
+        group = scatter(members.index, members.row, self.side_size, fill=NONE)
         group[np.bincount(members.index, minlength=self.side_size) > 1] = SEVERAL
         return group
 
@@ -94,10 +95,8 @@ class Context:
     """The data, params and notes that all of a model's statements share while it compiles."""
 
     data: Data
-    loader: Loader
-    params: Mapping[str, float | str]
+    inputs: Inputs
     seed: int
-    notes: list[Diagnostic]
     warnings: list[Diagnostic] = field(default_factory=list)
     read: set[int] = field(default_factory=set)  # the id of every Attribute that something has read
     assigned: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))  # the listed pairs that `placed` counts
@@ -131,8 +130,7 @@ class Context:
         return " for " + " at ".join(names) if names else ""
 
     def note(self, message: str, place: Place, hint: str = "") -> None:
-        if (note := Diagnostic(message, place, hint)) not in self.notes:
-            self.notes.append(note)
+        add_note(self.inputs.notes, message, place, hint)
 
     def warn(self, message: str, place: Place, hint: str) -> None:
         if all(each.place != place for each in self.warnings):

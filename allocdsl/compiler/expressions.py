@@ -13,15 +13,15 @@ import numpy as np
 
 from allocdsl import limits
 from allocdsl.compiler.context import Context, Scope
-from allocdsl.compiler.data.bound import Kind
 from allocdsl.compiler.lists import contains, has
 from allocdsl.compiler.pins import Lacking
 from allocdsl.compiler.references import ENDS, Cells, Computed, Names, resolve
 from allocdsl.errors import AllocError, ModelError, did_you_mean
-from allocdsl.ir import Bools, Floats, Ints, mask_of
+from allocdsl.ir import Bools, Floats, Ints, mask_of, scatter
 from allocdsl.ir.curve import COMPARISONS
 from allocdsl.syntax.tree import Call, Expression, Membership, Number, Operation, Reference, Text
 from allocdsl.tables import date_number, fold_text, truth_number
+from allocdsl.tables.column import Kind
 
 _UNARY: dict[str, Callable[[Floats], Floats]] = {
     "abs": np.abs,
@@ -288,11 +288,9 @@ class Evaluator:
 
     def _has(self, cell: Expression, item: Expression) -> Bools:
         """A blank cell is a list with no items."""
-        holds = np.zeros(self.scope.size, dtype=bool)
-        filled = np.flatnonzero(~self._is_blank(cell) if self._cells(cell) else ~holds)
+        filled = np.flatnonzero(~self._is_blank(cell)) if self._cells(cell) else np.arange(self.scope.size)
         part = self._part(filled)
-        holds[filled] = has(part.texts(cell), part.texts(item))
-        return holds
+        return scatter(filled, has(part.texts(cell), part.texts(item)), self.scope.size, fill=False)
 
     def _contains(self, whole: Expression, part: Expression) -> Bools:
         found, doubt = contains(self.texts(whole), self.texts(part))

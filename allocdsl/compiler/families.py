@@ -12,12 +12,12 @@ import numpy as np
 
 from allocdsl import limits
 from allocdsl.compiler.context import Context
-from allocdsl.compiler.data.bound import Attribute
+from allocdsl.compiler.data.attribute import Attribute
 from allocdsl.compiler.expressions import Evaluator
 from allocdsl.compiler.references import Cells, find_column, resolve
 from allocdsl.compiler.tickets import lottery_order, tickets
 from allocdsl.errors import ModelError, Place
-from allocdsl.ir import Bools, Floats, Ints, Ragged, Selection, SideName
+from allocdsl.ir import Bools, Floats, Ints, Ragged, Selection, SideName, scatter
 from allocdsl.syntax import tree
 from allocdsl.tables import fold_column, fold_text
 
@@ -134,8 +134,7 @@ def _overlapping(
     events = np.lexsort((np.concatenate([end[member], start[member]]), np.tile(group, 2)))  # stable: ends come first
     starts = events >= count
     peaks = np.flatnonzero(starts[:-1] & ~starts[1:])
-    passed = np.empty(2 * count, dtype=np.int64)
-    passed[events] = np.searchsorted(peaks, np.arange(2 * count))
+    passed = scatter(events, np.searchsorted(peaks, np.arange(2 * count)), 2 * count, fill=0)
     first, sizes = passed[count:], passed[:count] - passed[count:]
     _check_size(sizes.sum(), written[0].place)
     clique = np.repeat(first - np.cumsum(sizes) + sizes, sizes) + np.arange(sizes.sum())

@@ -46,7 +46,7 @@ def build_goal(rows: Rows, goal: tree.Goal, problem: ir.Problem, earlier: Sequen
                 raise ModelError(message, rule.place, "remove one of the two")
             return ir.BlockingGoal(goal.rule)
         case tree.ProfileGoal():
-            _expect(goal, goal.profile.text, goal.profile.text == "top_ranks")
+            _expect(goal, goal.profile.text, goal.profile.text == "top_ranks", goal.profile.text)
             rows.need("rank", goal.rule.place, f"`{goal.profile.text}`")
             assert problem.rank is not None
             limits.check(problem.rank.max(initial=0), limits.RANK, "ranks in a profile", goal.rule.place)
@@ -54,17 +54,10 @@ def build_goal(rows: Rows, goal: tree.Goal, problem: ir.Problem, earlier: Sequen
     assert_never(goal)
 
 
-def _expect(goal: tree.Goal, what: str, maximize: bool) -> None:
+def _expect(goal: tree.Goal, what: str, maximize: bool, name: str = "") -> None:
     if goal.maximize != maximize:
         word = "maximize" if maximize else "minimize"
-        name = (
-            goal.combine
-            if isinstance(goal, tree.FairGoal)
-            else goal.profile
-            if isinstance(goal, tree.ProfileGoal)
-            else None
-        )
-        hint = _OTHER_WAY.get(name.text if name else "", f'write "{word}"')
+        hint = _OTHER_WAY.get(name, f'write "{word}"')
         raise ModelError(f"{what} can only be {word}d", replace(goal.rule.place, width=len(word)), hint)
 
 
@@ -122,7 +115,7 @@ def _fair(rows: Rows, goal: tree.FairGoal, problem: ir.Problem, earlier: Sequenc
     if combine == "welfare" and not goal.maximize:
         hint = "to use few, write: minimize used for resources; to be near targets: minimize squared violation of LABEL"
         raise ModelError("the welfare over sets can only be maximized", replace(goal.rule.place, width=8), hint)
-    _expect(goal, f"the {combine} over sets", combine not in ("max", "leximax", "spread"))
+    _expect(goal, f"the {combine} over sets", combine not in ("max", "leximax", "spread"), combine)
     picked = rows.groups.pick_all(goal.over)
     written = goal.measure or rows.utility_measure(place, f"`{combine}` with no `of`")
     picked = [with_links(rows, each, [written]) for each in picked]

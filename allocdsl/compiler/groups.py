@@ -10,7 +10,7 @@ import numpy as np
 from allocdsl import limits
 from allocdsl.compiler.context import Context, Ends, Family, Scope
 from allocdsl.compiler.data import family_columns
-from allocdsl.compiler.data.bound import Attribute
+from allocdsl.compiler.data.attribute import Attribute
 from allocdsl.compiler.expressions import Evaluator
 from allocdsl.compiler.families import group_by_keys
 from allocdsl.compiler.links import build_links
@@ -212,7 +212,7 @@ class Groups:
     def _by_keys(self, family: tree.Family) -> Family:
         context, source = self._context, family.source
         sets = group_by_keys(context, family)
-        columns = family_columns(source, sets.names, context.loader, context.params, context.notes) if source else {}
+        columns = family_columns(source, sets.names, context.inputs) if source else {}
         return Family(sets, columns, len(context.roster(family.side).side))
 
     def _copies(self, name: tree.Name) -> Ints | None:

@@ -38,7 +38,7 @@ def no_worse(rows: Rows, rule: ir.Rule) -> ir.NoWorse:
     if one_each and plain and problem.utility is not None and np.all(problem.utility[held] > 0):
         order = ir.dense_ranks(-problem.utility) if len(held) else held
         return _by_order(rows, rule, held, order, "count of choices worth as much as the one held")
-    measure = rows.measure(rows.utility_measure(rule.place, "`no_worse`"), [_each(problem, holders)])
+    measure = rows.measure(rows.utility_measure(rule.place, "`no_worse`"), [problem.singles("agent", holders)])
     return ir.NoWorse(rule, measure, _worth(problem, held, holders), np.full(len(holders), np.inf))
 
 
@@ -62,14 +62,9 @@ def _by_order(rows: Rows, rule: ir.Rule, held: Ints, level: Ints, text: str) -> 
     rows.spend(len(hers.index), rule.place)
     good = level[hers.index] <= worst[hers.row]
     counted = Ragged.group(hers.row[good], len(agent), hers.index[good])
-    values = np.zeros(problem.pair_count)
-    values[counted.index] = 1.0
-    measure = ir.Measure("sum", text, values, counted, (_each(problem, agent),))
+    values = ir.scatter(counted.index, 1.0, problem.pair_count)
+    measure = ir.Measure("sum", text, values, counted, (problem.singles("agent", agent),))
     return ir.NoWorse(rule, measure, least.astype(np.float64), np.full(len(agent), np.inf))
-
-
-def _each(problem: ir.Problem, agents: Ints) -> ir.Selection:
-    return ir.Selection("agent", problem.agents.named(agents), Ragged(np.arange(len(agents) + 1), agents))
 
 
 def _worth(problem: ir.Problem, held: Ints, holders: Ints) -> Floats:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from allocdsl.ir import Ints, Ragged, mask_of
+from allocdsl.ir import Ints, Ragged, mask_of, scatter
 
 
 def levels(owner: Ints, owners: int, keys: Sequence[NDArray[Any]]) -> Ints:
@@ -51,6 +51,4 @@ def _by_sorting(owner: Ints, owners: int, key: NDArray[Any]) -> Ints:
     ordered = key[rows.index]
     steps = np.cumsum(np.concatenate([[True], ordered[1:] != ordered[:-1]]))
     firsts = steps[np.minimum(rows.start[:-1], len(key) - 1)]
-    level = np.empty(len(key), dtype=np.int64)
-    level[rows.index] = steps - np.repeat(firsts, rows.sizes) + 1
-    return level
+    return scatter(rows.index, steps - np.repeat(firsts, rows.sizes) + 1, len(key), fill=0)

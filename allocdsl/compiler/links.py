@@ -41,11 +41,11 @@ def build_links(context: Context, statement: tree.Links) -> Family:
     """The links are in the lottery order of their ends, so the order of rows decides nothing."""
     agents = context.data.agents
     if statement.source is not None:
-        found = links_from_table(statement, agents, context.loader, context.params, context.notes)
+        found = links_from_table(statement, agents, context.inputs)
     elif statement.columns:
         columns = [find_column(agents.columns, name, "agent") for name in statement.columns]
         context.read.update(map(id, columns))
-        found = links_by_columns(statement, columns, agents, context.params, context.notes)
+        found = links_by_columns(statement, columns, agents, context.inputs)
     else:
         found = _every_two(context, statement)
     name, count = statement.name, len(found.one)

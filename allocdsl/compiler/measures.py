@@ -195,7 +195,7 @@ def _changes(rows: Rows, written: Written) -> ir.Changes:
     _, measure, sets, within = written
     assert measure.source is not None
     context, problem = rows.context, rows.problem
-    stated = read_allocation(measure.source, context.data, context.loader, context.params, context.notes, strict=False)
+    stated = read_allocation(measure.source, context.data, context.inputs, strict=False)
     if np.any((stated.share != 0) & (stated.share != 1)):
         hint = "give the outcome of its draw"
         raise ModelError("this allocation has shares, not whole pairs", measure.source.place, hint)

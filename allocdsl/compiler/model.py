@@ -13,8 +13,10 @@ from allocdsl import ir
 from allocdsl.compiler.context import Context
 from allocdsl.compiler.couples import check_joints
 from allocdsl.compiler.data import bind
-from allocdsl.compiler.data.bound import Attribute, Data, Roster
+from allocdsl.compiler.data.attribute import Attribute
+from allocdsl.compiler.data.bound import Data, Inputs
 from allocdsl.compiler.data.faults import Faults
+from allocdsl.compiler.data.names import Roster
 from allocdsl.compiler.goals import build_goal, is_over_each_agent
 from allocdsl.compiler.groups import Groups, declarations
 from allocdsl.compiler.holdings import protected
@@ -69,7 +71,7 @@ def compile_tree(
 ) -> Compiled:
     words = vocabulary(statements)
     with words.in_errors():
-        compiled = _compiled(statements, loader, params, seed, value_function)
+        compiled = _compiled(statements, Inputs(loader, bind_params(statements, params), []), seed, value_function)
     problem = compiled.problem
     labels = (statement.rule.label for statement in statements)
     words = words.sparing(
@@ -79,19 +81,13 @@ def compile_tree(
 
 
 def _compiled(
-    statements: Sequence[tree.Statement],
-    loader: Loader,
-    params: Mapping[str, Any],
-    seed: int,
-    value_function: ir.ValueFunction | None,
+    statements: Sequence[tree.Statement], inputs: Inputs, seed: int, value_function: ir.ValueFunction | None
 ) -> Compiled:
-    values = bind_params(statements, params)
-    notes: list[Diagnostic] = []
     read: set[int] = set()
 
     def family(resources: Roster, name: tree.Name) -> ir.Selection:
         """A family of resources, before there are agents or pairs."""
-        early = Context(Data.without_pairs(resources, resources), loader, values, seed, notes, read=read)
+        early = Context(Data.without_pairs(resources, resources), inputs, seed, read=read)
         early.groups = groups = Groups(early, statements)
         if groups.family_sides().get(name.text) == "agent":
             raise ModelError(
@@ -99,7 +95,7 @@ def _compiled(
             )
         return groups.family(name).sets
 
-    context = Context(bind(statements, loader, values, seed, notes, family), loader, values, seed, notes, read=read)
+    context = Context(bind(statements, inputs, seed, family), inputs, seed, read=read)
     try:
         problem, pairs = _problem(context, statements, value_function)
     except RecursionError:
@@ -107,7 +103,7 @@ def _compiled(
         raise LimitError("the model nests too deeply", statements[0].rule.place, hint) from None
     unread = tuple(column for column in context.data.resources.columns.values() if id(column) not in context.read)
     warnings, columns = tuple(context.warnings), cast(Groups, context.groups).family_columns()
-    return Compiled(problem, context.data, values, tuple(notes), unread, pairs.removed, warnings, columns)
+    return Compiled(problem, context.data, inputs.params, tuple(inputs.notes), unread, pairs.removed, warnings, columns)
 
 
 def _problem(

@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from allocdsl.compiler.context import NONE, Context, Family, Scope
-from allocdsl.compiler.data.bound import Attribute, Kind
+from allocdsl.compiler.data.attribute import Attribute
 from allocdsl.errors import AllocError, ModelError, Place, did_you_mean
 from allocdsl.ir import Bools, Floats, Ints, SideName
 from allocdsl.syntax import tree
 from allocdsl.tables import fold_column
+from allocdsl.tables.column import Kind
 
 PAIR_VALUES = {
     "utility": 'add a line such as: utility from "utilities.csv", or: utility = 6 - rank',
@@ -179,7 +180,7 @@ def _out_of_reach(reference: tree.Reference, what: str) -> ModelError:
 
 def _bare(context: Context, reference: tree.Reference, scope: Scope) -> Resolved:
     name, folded = reference.name, fold_column(reference.name.text)
-    is_param = name.text in context.params
+    is_param = name.text in context.inputs.params
     if not is_param and scope.pair is not None and (read := context.pair_values.reader(name.text)):
         return Computed(read)
     tables: dict[str, Mapping[str, Attribute]] = {side: context.roster(side).columns for side in scope.members}
@@ -188,7 +189,7 @@ def _bare(context: Context, reference: tree.Reference, scope: Scope) -> Resolved
         tables["pair"] = context.data.pair_columns
     owners = [owner for owner, columns in tables.items() if folded in columns or (folded == "name" and owner != "pair")]
     if is_param and not owners:
-        return context.params[name.text]
+        return context.inputs.params[name.text]
     if is_param:
         hint = f"rename the param, or write {owners[0]}.{name.text} for the column"
         raise ModelError(f'"{name.text}" is both a param and a column', name.place, hint)
@@ -220,5 +221,5 @@ def _unknown(
             return _out_of_reach(reference, side)
     if folded in context.data.pair_columns:
         return _out_of_reach(reference, "pair")
-    hint = _column_hint(name.text, tables, [*context.params, *PAIR_VALUES])
+    hint = _column_hint(name.text, tables, [*context.inputs.params, *PAIR_VALUES])
     return ModelError(f'no column or param is called "{name.text}"', name.place, hint)

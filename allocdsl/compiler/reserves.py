@@ -1,4 +1,4 @@
-"""`reserve` statements -> the tree of blocks."""
+"""`reserve` statements -> the tree of blocks, with a seat in one of them for each holder of a place."""
 
 from __future__ import annotations
 
@@ -9,14 +9,14 @@ from functools import partial
 import numpy as np
 
 from allocdsl import limits
+from allocdsl.audit.choice import Choice
 from allocdsl.compiler.context import Scope
 from allocdsl.compiler.kinds import MOST_BLOCKS, Kinds, everyone_in
 from allocdsl.compiler.pairs import Pairs
 from allocdsl.compiler.rows import Rows
-from allocdsl.compiler.seats import coming_first
 from allocdsl.compiler.turns import in_turns, stages
 from allocdsl.errors import Diagnostic, ModelError, did_you_mean
-from allocdsl.ir import Bools, Floats, NoWorse, Problem, Rule, scatter
+from allocdsl.ir import Bools, Floats, Ints, NoWorse, Problem, Rule, scatter
 from allocdsl.ir.reserves import UNLIMITED, Block, Heir, Order, Reserves
 from allocdsl.ir.seating import Seating, faults
 from allocdsl.syntax import tree
@@ -42,9 +42,9 @@ def with_reserves(rows: Rows, pairs: Pairs, problem: Problem, statements: Sequen
     reserves = _Tree(rows, pairs, problem, statements).build()
     if problem.holdings is not None and any(isinstance(each, NoWorse) for each in problem.requirements):
         first = np.union1d(np.flatnonzero(problem.holdings.held), problem.pinned)
-        reserves = coming_first(problem, reserves, first, problem.holdings.blocks)
+        reserves = _coming_first(problem, reserves, first, problem.holdings.blocks)
     elif len(problem.pinned):
-        reserves = coming_first(problem, reserves, problem.pinned, {})
+        reserves = _coming_first(problem, reserves, problem.pinned, {})
     if found := list(faults(problem, reserves)):
         raise ModelError(found)
     stables = [each for each in problem.axioms if each.name == "stable"]
@@ -135,8 +135,7 @@ class _Tree:
                 for who in (each.who, *each.heirs) if _signature(each) == wanted else ():
                     eligible = self.kinds.any_of(who, self.at[each])[self.kinds.kind]
                     read |= eligible & self.at[each][self.problem.pair_resource]
-            level = np.ones(len(read), dtype=np.int64)
-            level[read] = self.pairs.levels_by(line.keys, np.flatnonzero(read))
+            level = scatter(read, self.pairs.levels_by(line.keys, np.flatnonzero(read)), len(read), fill=1)
             self.orders[wanted] = Order(level, partial(self.pairs.keys_of, keys=line.keys))
         return self.orders[wanted]
 
@@ -167,3 +166,28 @@ def _check_labels(statements: Sequence[tree.Reserve], others: Sequence[Rule]) ->
         waiting = [each for each in waiting if each not in ready]
     if waiting:
         raise ModelError("these reserves lie within one another in a circle", waiting[0].rule.place, "drop a `within`")
+
+
+def _coming_first(problem: Problem, reserves: Reserves, held: Ints, stated: Mapping[int, str]) -> Reserves:
+    """The same reserves, where each held pair comes first in the block that it had.
+
+    That is the block that a stored result states, or else the one that the holders alone would give it. One who had a
+    seat that a reserve left unused keeps that seat, so that no newcomer of the reserve can claim it back.
+    """
+    choice, first = Choice(problem, reserves, held), np.full(problem.pair_count, -1)
+    seats = reserves.seats(choice.seating.capacity)
+    spare = {block: np.maximum(seats[block].open, 0) * (block.open is None) for block in reserves.blocks}
+    named: dict[str, list[int]] = {}
+    for pair, name in sorted(stated.items()):
+        named.setdefault(name, []).append(pair)
+    claims = [(block, np.array(named[block.name])) for block in reserves.blocks if block.name in named]
+    claims += [(filling.block, filling.chosen) for filling in choice.fillings if filling.role != "passed on"]
+    claims += [(block, held) for block in sorted(reserves.blocks, key=lambda block: block.keeps)]
+    for block, pairs in claims:
+        pairs = pairs[first[pairs] < 0]
+        pairs = pairs[np.argsort(problem.pair_resource[pairs], kind="stable")]
+        resource = problem.pair_resource[pairs]
+        fits = np.arange(len(pairs)) - np.searchsorted(resource, resource) < spare[block][resource]
+        first[pairs[fits]] = reserves.blocks.index(block)
+        spare[block] -= np.bincount(resource[fits], minlength=len(problem.resources))
+    return replace(reserves, first=first)

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from allocdsl import limits
 from allocdsl.compiler.context import Context, Scope
+from allocdsl.compiler.data.mentions import walk
 from allocdsl.compiler.expressions import Evaluator
 from allocdsl.compiler.groups import Groups
 from allocdsl.compiler.pins import where_known
 from allocdsl.compiler.references import PAIR_VALUES
 from allocdsl.errors import ModelError, Place
-from allocdsl.ir import Bools, Floats, Measure, Problem, Ragged, Selection, mask_of, scatter
+from allocdsl.ir import Floats, Measure, Problem, Ragged, Selection, mask_of, scatter
 from allocdsl.syntax import tree
 
 
@@ -78,9 +79,7 @@ class Rows:
         everywhere = bool(inside.all())
         scope = self.scope if everywhere else self.scope.take(np.flatnonzero(inside))
         found = where_known(self.context, scope, read, expression.place)
-        if everywhere:
-            return found
-        return scatter(inside, found, self.problem.pair_count)
+        return found if everywhere else scatter(inside, found, self.problem.pair_count)
 
     def pairs(self, sets: Sequence[Selection], place: Place, within: Selection | None = None) -> Ragged:
         """One row for each of the sets (or a single row), keeping only the pairs of `within`."""
@@ -89,7 +88,7 @@ class Rows:
         else:
             self.spend(self.problem.pair_count, place)
             rows = Ragged.single(np.arange(self.problem.pair_count))
-        return rows if within is None else rows.keep(self._pairs_in(within))
+        return rows if within is None else rows.keep(self.groups.covered(within)[self.problem.pair_member(within.side)])
 
     def measure(self, measure: tree.Measure, sets: Sequence[Selection], within: Selection | None = None) -> Measure:
         """A count, sum, mean, min or max over those pairs."""
@@ -118,15 +117,12 @@ class Rows:
             "sum", tree.Reference(None, tree.Name("utility", place), place), None, "sum(utility)", place
         )
 
-    def _pairs_in(self, sets: Selection) -> Bools:
-        return self.groups.covered(sets)[self.problem.pair_member(sets.side)]
-
     def _check_bundles(self, measure: tree.Measure, is_utility: bool) -> None:
         """A cap or value function acts on an agent's whole bundle, so a total that cuts across it would ignore it."""
         cap = self.problem.utility_cap
         if is_utility or measure.kind not in ("sum", "mean") or not (cap or self.problem.value_function):
             return
-        if measure.of is not None and any(map(_is_utility, _parts(measure.of))):
+        if measure.of is not None and any(map(_is_utility, walk(measure.of))):
             source = f"the cap on line {cap.rule.line}" if cap else "the value function"
             hint = "use plain sum(utility) over sets of agents, or read the uncapped column by its own name"
             raise ModelError(f"{source} acts on an agent's total, so it cannot apply here", measure.place, hint)
@@ -134,10 +130,3 @@ class Rows:
 
 def _is_utility(expression: tree.Expression | None) -> bool:
     return isinstance(expression, tree.Reference) and expression.owner is None and expression.name.text == "utility"
-
-
-def _parts(expression: tree.Expression) -> Iterator[tree.Expression]:
-    yield expression
-    if isinstance(expression, tree.Operation | tree.Call):
-        for arg in expression.args:
-            yield from _parts(arg)

@@ -18,7 +18,7 @@ from allocdsl.compiler.levels import levels
 from allocdsl.compiler.pairs import Pairs
 from allocdsl.compiler.precedence import put_first
 from allocdsl.errors import ModelError
-from allocdsl.ir import Floats, Ints, Ragged, SideName
+from allocdsl.ir import Floats, Ints, Ragged, SideName, scatter
 from allocdsl.syntax import tree
 
 _WHERE = "it can be read in `priorities by`, `preferences by` and `eligible`"
@@ -101,11 +101,8 @@ class Staging:
         held = np.sort(((family[agent] * sites + there) * stages + self._stage[agent])[family[agent] >= 0])
         asking = np.flatnonzero(family[data.pair_agent] >= 0)
         first = (family[data.pair_agent[asking]] * sites + site[data.pair_resource[asking]]) * stages
-        counts = np.zeros(len(data.pair_agent), dtype=np.int64)
-        counts[asking] = np.searchsorted(held, first + self._stage[data.pair_agent[asking]]) - np.searchsorted(
-            held, first
-        )
-        return counts
+        own = first + self._stage[data.pair_agent[asking]]
+        return scatter(asking, np.searchsorted(held, own) - np.searchsorted(held, first), len(data.pair_agent), fill=0)
 
     def _group_of(self, argument: tree.Expression, side: SideName) -> Ints:
         name, names = _name(argument), self._context.roster(side).side.names
@@ -137,7 +134,8 @@ class _Placements:
         counts = self.counts(assigned)
         fresh = next((known for seen, known in self._last if all(map(np.array_equal, seen, counts))), None)
         if fresh is None:
-            fresh = self.compile_again(replace(self.context, notes=[], assigned=self.allowed[assigned]))[0]
+            unnoted = self.context.inputs._replace(notes=[])
+            fresh = self.compile_again(replace(self.context, inputs=unnoted, assigned=self.allowed[assigned]))[0]
             self._last = [(counts, fresh)]
         assert fresh.stages is not None and isinstance(fresh.stages.placements, _Placements)
         stage, bars = fresh.stages.stage[fresh.pair_agent], fresh.stages.placements.bars

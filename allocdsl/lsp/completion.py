@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 from lark import Token, UnexpectedInput
 
 from allocdsl.api.model import Model
-from allocdsl.compiler.data.bound import Attribute
+from allocdsl.compiler.data.attribute import Attribute
 from allocdsl.compiler.expressions import FUNCTIONS
 from allocdsl.compiler.groups import declarations
 from allocdsl.compiler.references import ENDS, PAIR_VALUES

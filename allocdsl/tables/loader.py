@@ -171,8 +171,8 @@ class Loader:
             self._results[source.kind, source.text] = value
             value = value["assignment"]
         elif options.use == "rows" and _is_result(value) and "status" in value:
-            unplaced = [{"agent": name, "resource": None, "share": None} for name in _listed(value.get("unassigned"))]
-            value = value["assignment"] + unplaced
+            unplaced = value["unassigned"] if isinstance(value.get("unassigned"), list) else []
+            value = value["assignment"] + [{"agent": name, "resource": None, "share": None} for name in unplaced]
         return _styled(read_value(value, origin, options), options)
 
 
@@ -181,10 +181,6 @@ def _kept(value: Any) -> Any:
     if isinstance(value, os.PathLike):
         return os.fsdecode(value)
     return list(value) if hasattr(value, "__next__") and not hasattr(value, "read") else value
-
-
-def _listed(value: Any) -> list[Any]:
-    return value if isinstance(value, list) else []
 
 
 def _is_result(value: Any) -> bool:

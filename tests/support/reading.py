@@ -1,12 +1,12 @@
 """Binding the data statements of a model, and showing the outcome as plain values."""
 
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from allocdsl.compiler.data import bind, with_tried_hints
+from allocdsl.compiler.data.bound import Inputs
 from allocdsl.errors import AllocError
 from allocdsl.syntax import parse
 from allocdsl.tables import Loader
@@ -16,7 +16,10 @@ class Bound:
     def __init__(self, text, folder=".", params=None, seed=0, files="any", **data):
         self.notes, self.loader = [], Loader(Path(folder), data, files)
         self.statements = parse(text, "m.alloc")
-        build = partial(bind, params=params or {}, seed=seed, notes=self.notes)
+
+        def build(statements, loader):
+            return bind(statements, Inputs(loader, params or {}, self.notes), seed)
+
         self.data = with_tried_hints(build, self.statements, self.loader)
 
     @property

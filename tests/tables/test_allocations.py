@@ -4,6 +4,7 @@ import pytest
 
 import allocdsl
 from allocdsl.compiler.data import read_allocation
+from allocdsl.compiler.data.bound import Inputs
 from allocdsl.errors import Place
 from allocdsl.syntax.tree import Source
 from allocdsl.tables import Loader
@@ -16,7 +17,7 @@ def read(folder, given, strict=True):
         given = folder / "a.csv"
     data, notes = Bound("agents ann, bob, cy\nresources x, y").data, []
     source = Source("table", "given", (), Place("m.alloc"))
-    stated = read_allocation(source, data, Loader(folder, {"given": given}, "none"), {}, notes, strict)
+    stated = read_allocation(source, data, Inputs(Loader(folder, {"given": given}, "none"), {}, notes), strict)
     rows = zip(stated.agent, stated.resource, stated.share, strict=True)
     return {(data.agents.side.names[a], data.resources.side.names[r]): share for a, r, share in rows}, stated, notes
 

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from allocdsl.compiler.data import bind, family_columns
+from allocdsl.compiler.data.bound import Inputs
 from allocdsl.errors import AllocError
 from tests.support.reading import Bound, cells, from_file, refusal
 
@@ -175,7 +176,7 @@ def test_why_a_pair_is_absent():
 def test_a_family_table_is_lined_up_with_its_groups():
     bound = Bound("agents a\nresources r\ngroups s = resources by s {\nname, load\nDR LEE, 2\nspare, 9\n7, 1\n}")
     names = ["Dr Lee", "Dr Roy", "007"]
-    load = family_columns(bound.statements[2].source, names, bound.loader, {}, [])["load"]
+    load = family_columns(bound.statements[2].source, names, Inputs(bound.loader, {}, []))["load"]
     assert cells(load, names) == {"Dr Lee": 2, "Dr Roy": None, "007": 1}
     assert 'group "Dr Roy" has no row' in str(load.fault(np.array([1]), "number"))
 
@@ -187,7 +188,7 @@ def test_a_used_loader_pickles_and_reads_nothing_again(tmp_path):
     bound = Bound(text, tmp_path, m={"ann": {"x": 1}, "bob": {"x": 2}})
     (tmp_path / "t.csv").unlink()
     loader = pickle.loads(pickle.dumps(bound.loader))
-    assert sorted(bind(bound.statements, loader, {}, 5, []).utility.values) == [1, 2]
+    assert sorted(bind(bound.statements, Inputs(loader, {}, []), 5).utility.values) == [1, 2]
     assert loader.paths == [str((tmp_path / "t.csv").resolve())]
     assert loader.hashes()["t.csv"] == sha256(content).hexdigest()
     assert (

@@ -5,16 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, NoReturn
+from typing import Any, NoReturn, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from allocdsl.compiler.data.bound import Attribute, Kind
 from allocdsl.compiler.data.faults import add_note, each_fault
 from allocdsl.errors import AllocError, DataError, Diagnostic, Place
 from allocdsl.ir import Bools, Floats, Ints
-from allocdsl.tables.column import Style, TextColumn
+from allocdsl.tables.column import Kind, Style, TextColumn
 from allocdsl.tables.fixes import Fix, as_fault, fault, literal
 from allocdsl.tables.kinds import is_placeholder
 from allocdsl.tables.numbers import is_number
@@ -24,6 +23,37 @@ from allocdsl.tables.text import SPACES, fold_text, is_tick, quoted
 
 _MOST_ANSWERS = 200
 _WANTED = {"number": "a number", "date": "a date", "truth": "yes or no", "text": "text"}
+
+
+class Attribute(Protocol):
+    """One column, lined up with its items: the agents, the resources, the listed pairs, or a family's groups.
+
+    A source's `default` is already filled in. Each reading is computed once, and covers every item.
+    """
+
+    @property
+    def title(self) -> str:
+        """The header, as written."""
+
+    @property
+    def origin(self) -> str:
+        """The table's name for messages, such as "schools.csv"."""
+
+    def kind(self) -> Kind:
+        """What all the cells that are not blank hold; "text" if they differ."""
+
+    def blanks(self) -> Bools: ...
+
+    def texts(self) -> tuple[Ints, list[str]]:
+        """Each item's position in a list of the distinct texts; -1 where blank."""
+
+    def read(self, kind: Kind) -> Floats:
+        """As finite numbers, days since 1970, or 1 and 0 for yes and no; NaN where a cell is blank or no such thing."""
+
+    def place(self, item: int) -> Place: ...
+
+    def fault(self, items: Ints, wanted: Kind) -> AllocError:
+        """The error for cells that were read, but are blank or not of the wanted kind. It names each cell."""
 
 
 @dataclass(eq=False)
@@ -79,7 +109,7 @@ class Lined:
             if reading.doubt:
                 doubt = fault(reading.remark, place, reading.hint, *reading.fixes)
                 raise DataError([replace(doubt, source=self._source, isolated=True)])
-            add_note(self.notes, Diagnostic(reading.remark, place, reading.hint))
+            add_note(self.notes, reading.remark, place, reading.hint)
         return self._values(kind)
 
     def place(self, item: int) -> Place:
@@ -114,7 +144,7 @@ class Lined:
             if (bare := text.rstrip(".,!")) != text and fold_text(bare) in known:
                 message = f"{quoted(text)} and {quoted(bare)} in {self.origin} are read as different values"
                 place = self.place(int(np.argmax(codes == code)))
-                add_note(self.notes, Diagnostic(message, place, "if they mean the same, spell them alike"))
+                add_note(self.notes, message, place, "if they mean the same, spell them alike")
 
     def _line_up(self, values: NDArray[Any], missing: Any) -> NDArray[Any]:
         if not len(values):
@@ -178,20 +208,10 @@ class Ambiguous:
     origin: str
     diagnostic: Diagnostic
 
-    def _fail(self, *_: Any) -> NoReturn:
+    def _fail(self, *_: Any, **__: Any) -> NoReturn:
         raise DataError([self.diagnostic])
 
-    def kind(self) -> Kind:
-        self._fail()
-
-    def blanks(self) -> Bools:
-        self._fail()
-
-    def texts(self) -> tuple[Ints, list[str]]:
-        self._fail()
-
-    def read(self, kind: Kind) -> Floats:
-        self._fail()
+    kind = blanks = texts = read = _fail
 
     def place(self, item: int) -> Place:
         return self.diagnostic.place or Place(self.origin)

@@ -8,23 +8,21 @@ from functools import partial, reduce
 import numpy as np
 
 from allocdsl import limits
-from allocdsl.compiler.data.attribute import Lined, add_column
-from allocdsl.compiler.data.bound import Attribute, Data, Listed, Pins, Roster
+from allocdsl.compiler.data.allocation import read_holdings, read_pins
+from allocdsl.compiler.data.attribute import Attribute, Lined, add_column
+from allocdsl.compiler.data.bound import Data, Inputs, Listed, Pins
 from allocdsl.compiler.data.copies import Copies, View, as_field, spread
 from allocdsl.compiler.data.couples import JointTable, read_joint
 from allocdsl.compiler.data.faults import Faults, add_note, each_fault
-from allocdsl.compiler.data.holdings import read_holdings
 from allocdsl.compiler.data.members import MemberTable, join, lined_columns, listed_members, read_members
 from allocdsl.compiler.data.mentions import Mentions
-from allocdsl.compiler.data.names import Names, declared_names, gathered_names
+from allocdsl.compiler.data.names import Roster, declared_names, gathered_names
 from allocdsl.compiler.data.pairs import PairSource, read_pairs
-from allocdsl.compiler.data.pins import read_pins
 from allocdsl.compiler.data.resolution import describe_pair, resolve
 from allocdsl.compiler.data.widening import widened
 from allocdsl.errors import DataError, Diagnostic, ModelError, Place
 from allocdsl.ir import Floats, Ints, Selection, SideName, scatter
 from allocdsl.syntax import tree
-from allocdsl.tables import Loader
 from allocdsl.tables.fixes import Fix, blamed, fault
 from allocdsl.tables.kinds import ordinal
 from allocdsl.tables.table import Field
@@ -35,14 +33,12 @@ _NOUNS: tuple[SideName, SideName] = ("agent", "resource")
 
 def bind(
     statements: Sequence[tree.Statement],
-    loader: Loader,
-    params: Mapping[str, float | str],
+    inputs: Inputs,
     seed: int,
-    notes: list[Diagnostic],
     family: Callable[[Roster, tree.Name], Selection] | None = None,
 ) -> Data:
     """The sides and pairs that the statements give. `family` builds one of the resources' families, for `for each`."""
-    faults, mentions = Faults(), Mentions(statements)
+    faults, mentions, notes = Faults(), Mentions(statements), inputs.notes
     tables: dict[SideName, list[MemberTable]] = {noun: [] for noun in _NOUNS}
     declaring: dict[SideName, MemberTable] = {}
     declared: dict[SideName, Field] = {}
@@ -50,7 +46,7 @@ def bind(
         own = [each for each in statements if isinstance(each, tree.Members) and each.side == noun]
         for source in (each.source for each in own if each.source is not None):
             with faults.gathered():
-                tables[noun].append(read_members(source, loader, params, notes, noun))
+                tables[noun].append(read_members(source, inputs, noun))
         with faults.gathered():
             if lists := [each for each in own if each.source is None]:
                 declared[noun] = listed_members(lists)
@@ -58,7 +54,7 @@ def bind(
                 declaring[noun] = tables[noun][0]
                 declared[noun] = declaring[noun].names
     listed_jointly = [each for each in statements if isinstance(each, tree.Joint) and each.source]
-    joint = faults.each(lambda each: read_joint(each, loader, params, notes), listed_jointly)
+    joint = faults.each(lambda each: read_joint(each, inputs), listed_jointly)
     sources: list[PairSource] = []
     lines = [each for each in statements if isinstance(each, tree.PairTable)]
     for at, statement in enumerate(lines):
@@ -68,9 +64,9 @@ def bind(
     def read(statement: tree.PairTable, resources: Field | None = None) -> PairSource:
         attributes = partial(_attributes, statement.source, statements, tables, mentions)
         known: dict[SideName, Field] = declared if resources is None else {**declared, "resource": resources}
-        return read_pairs(statement, loader, params, known, notes, attributes, mentions)
+        return read_pairs(statement, inputs, known, attributes, mentions)
 
-    def side(noun: SideName) -> Names:
+    def side(noun: SideName) -> Roster:
         roster = _roster(noun, declared.get(noun), [*sources, *joint], statements, seed, notes)
         if first := declaring.get(noun):
             roster.first_row = (first.names.title, first.place) if first.table.header_guessed else None
@@ -81,20 +77,24 @@ def bind(
         return roster
 
     # A table that names copies or groups can be read only once the resources have those.
-    repeat = _repeat(statements)
+    repeats = [each for each in statements if isinstance(each, tree.Repeat)]
+    if len(repeats) > 1:
+        hint = "keep one, and list the combinations as its values, such as: mon_am, mon_pm, tue_am"
+        raise ModelError(f"line {repeats[0].rule.line} already repeats the resources", repeats[1].rule.place, hint)
+    repeat = next(iter(repeats), None)
     late = [each for each in lines if each.family or (repeat and "resource" in declared)]
     for statement in (each for each in lines if each not in late):
         with faults.gathered():
             sources.append(read(statement))
     faults.check()
-    sides: dict[SideName, Names] = {}
+    sides: dict[SideName, Roster] = {}
     views: dict[PairSource, View | None] = {}
     copies = None
     if repeat or late:
         resources = sides["resource"] = side("resource")
         faults.check()
         if repeat:
-            copies = Copies(repeat, resources, params, seed)
+            copies = Copies(repeat, resources, inputs.params, seed)
             resources = copies.names
             views = dict.fromkeys(sources, copies.view)
         for statement in late:
@@ -114,7 +114,7 @@ def bind(
     agents, resources = sides["agent"], copies.names if copies else sides["resource"]
     for each in sources:
         seen = views.get(each)
-        named: dict[SideName, Names] = {"agent": agents, "resource": seen.names if seen else resources}
+        named: dict[SideName, Roster] = {"agent": agents, "resource": seen.names if seen else resources}
         with faults.gathered(), blamed(each.options.source, each.other_layouts):
             resolve(each, named, notes)
             _add_attributes(each, named[each.nouns[0]], mentions)
@@ -125,10 +125,10 @@ def bind(
                 spread(each, seen, agents, resources)
     if copies:
         copies.copy_columns()
-    pin = partial(read_pins, sides=Data.without_pairs(agents, resources), loader=loader, params=params, notes=notes)
+    pin = partial(read_pins, sides=Data.without_pairs(agents, resources), inputs=inputs)
     pins = faults.each(pin, [each for each in statements if isinstance(each, tree.Pin)])
     faults.check()
-    held = read_holdings(statements, Data.without_pairs(agents, resources), loader, params, notes)
+    held = read_holdings(statements, Data.without_pairs(agents, resources), inputs)
     rows = [each.resolved(agents, resources, notes) for each in joint]
     is_ranked = any(isinstance(each, tree.Ordering) and each.role == "preferences" for each in statements)
     return widened(
@@ -139,14 +139,6 @@ def bind(
         len(resources),
         is_ranked,
     )
-
-
-def _repeat(statements: Sequence[tree.Statement]) -> tree.Repeat | None:
-    lines = [each for each in statements if isinstance(each, tree.Repeat)]
-    if len(lines) > 1:
-        hint = "keep one, and list the combinations as its values, such as: mon_am, mon_pm, tue_am"
-        raise ModelError(f"line {lines[0].rule.line} already repeats the resources", lines[1].rule.place, hint)
-    return next(iter(lines), None)
 
 
 def _check_once(statement: tree.PairTable, above: Sequence[tree.PairTable]) -> None:
@@ -177,7 +169,7 @@ def _attributes(
     return mentions.columns(noun).difference(*(members.table.index for members in tables[noun]))
 
 
-def _add_attributes(source: PairSource, roster: Names, mentions: Mentions) -> None:
+def _add_attributes(source: PairSource, roster: Roster, mentions: Mentions) -> None:
     """Give the side of a matrix's rows those of its columns that the model reads, and that no other table has."""
     if source.table is not None and source.key_column is not None:
         wanted = sorted(mentions.columns(roster.noun) - roster.columns.keys())
@@ -196,9 +188,7 @@ def _note_unread_noes(source: PairSource, mentions: Mentions, notes: list[Diagno
     noes = [text for text in cells if truth_number(text) == 0 and not text.isdigit()]
     if noes and fold_column(name.text) not in mentions.columns(None) | mentions.columns("pair"):
         message = f"no rule reads {quoted(name.text)}, so a pair whose cell says {quoted(noes[0])} is allowed too"
-        add_note(
-            notes, Diagnostic(message, name.place, f"to rule those out, add to the source: blank {quoted(noes[0])}")
-        )
+        add_note(notes, message, name.place, f"to rule those out, add to the source: blank {quoted(noes[0])}")
 
 
 def _other_statements(source: PairSource) -> list[Fix]:
@@ -221,7 +211,7 @@ def _roster(
     statements: Sequence[tree.Statement],
     seed: int,
     notes: list[Diagnostic],
-) -> Names:
+) -> Roster:
     fields = [declared] if declared is not None else [source.names(noun) for source in sources]
     if not fields:
         hint = f'declare them, as in `{noun}s a, b` or `{noun}s from "{noun}s.csv"`, or give a table of pairs'
@@ -231,20 +221,20 @@ def _roster(
     listed = declared_names(declared, noun, notes) if declared is not None else gathered_names(fields, noun, notes)
     if not listed:
         raise DataError(f"{fields[0].origin} names no {noun}s", Place(fields[0].origin), "add a row below its header")
-    roster = Names(noun, listed, fields[0].origin, seed, notes)
+    roster = Roster(noun, listed, fields[0].origin, seed, notes)
     roster.header = "" if declared is None else fold_column(declared.title)
     return roster
 
 
-def _add_labels(source: PairSource, labels: Field, roster: Names) -> None:
+def _add_labels(source: PairSource, labels: Field, roster: Roster) -> None:
     found = roster.locate(source.listing.second, True, np.zeros(len(labels), dtype=bool))
     rows = scatter(found[found >= 0], np.flatnonzero(found >= 0), len(roster), fill=-1)
     roster.columns.setdefault("label", Lined(labels, rows, roster.describe, roster.notes))
 
 
 def _data(
-    agents: Names,
-    resources: Names,
+    agents: Roster,
+    resources: Roster,
     sources: list[PairSource],
     pins: tuple[Pins, ...],
     statements: Sequence[tree.Statement],
@@ -290,21 +280,9 @@ def _data(
         for name, attribute in named.items():
             add_column(columns, name, attribute, statement.rule.place)
     faults.check()
-    values = (listed.get(role) for role in ("utility", "preferences", "priorities"))
+    utility, rank, priority = map(listed.get, ("utility", "preferences", "priorities"))
     absent = partial(_why_absent, agents, resources, sources)
-    return Data(
-        agents,
-        resources,
-        pair_agent,
-        pair_resource,
-        columns,
-        next(values),
-        next(values),
-        next(values),
-        absent,
-        pins,
-        added,
-    )
+    return Data(agents, resources, pair_agent, pair_resource, columns, utility, rank, priority, absent, pins, added)
 
 
 def _common(keys: Ints, others: Ints) -> Ints:
@@ -330,10 +308,8 @@ def _checked(statement: tree.PairTable, attribute: Lined, lacking: Ints) -> Floa
     if len(bad := np.setdiff1d(np.flatnonzero(np.isnan(values)), lacking, assume_unique=True)):
         raise attribute.fault(bad, "number")
     if statement.role == "utility":
-        fits, hint = (
-            (values >= -limits.MAGNITUDE) & (values <= limits.MAGNITUDE),
-            f"a utility is at most {limits.MAGNITUDE:g} in size; scale them down",
-        )
+        fits = (values >= -limits.MAGNITUDE) & (values <= limits.MAGNITUDE)
+        hint = f"a utility is at most {limits.MAGNITUDE:g} in size; scale them down"
     else:
         most = limits.RANK if statement.role == "preferences" else limits.MAGNITUDE
         fits = (values >= 1) & (values <= most) & (values == np.rint(values))
@@ -352,7 +328,7 @@ def _checked(statement: tree.PairTable, attribute: Lined, lacking: Ints) -> Floa
 
 
 def _why_absent(
-    agents: Names, resources: Names, sources: Sequence[PairSource], agent: int, resource: int
+    agents: Roster, resources: Roster, sources: Sequence[PairSource], agent: int, resource: int
 ) -> Diagnostic:
     key = int(agent) * len(resources) + int(resource)
     pair = describe_pair(agents, resources, key)

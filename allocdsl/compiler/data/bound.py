@@ -5,62 +5,23 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from allocdsl.errors import AllocError, Diagnostic, Place
-from allocdsl.ir import Bools, Floats, Ints, Rule, Side
-from allocdsl.tables.column import Kind as Kind
-
-
-class Attribute(Protocol):
-    """One column, lined up with its items: the agents, the resources, the listed pairs, or a family's groups.
-
-    A source's `default` is already filled in. Each reading is computed once, and covers every item.
-    """
-
-    @property
-    def title(self) -> str:
-        """The header, as written."""
-
-    @property
-    def origin(self) -> str:
-        """The table's name for messages, such as "schools.csv"."""
-
-    def kind(self) -> Kind:
-        """What all the cells that are not blank hold; "text" if they differ."""
-
-    def blanks(self) -> Bools: ...
-
-    def texts(self) -> tuple[Ints, list[str]]:
-        """Each item's position in a list of the distinct texts; -1 where blank."""
-
-    def read(self, kind: Kind) -> Floats:
-        """As finite numbers, days since 1970, or 1 and 0 for yes and no; NaN where a cell is blank or no such thing."""
-
-    def place(self, item: int) -> Place: ...
-
-    def fault(self, items: Ints, wanted: Kind) -> AllocError:
-        """The error for cells that were read, but are blank or not of the wanted kind. It names each cell."""
+from allocdsl.compiler.data.attribute import Attribute
+from allocdsl.compiler.data.names import Roster
+from allocdsl.errors import Diagnostic, Place
+from allocdsl.ir import Bools, Floats, Ints, Rule
+from allocdsl.tables import Loader
 
 
-class Roster(Protocol):
-    """One side, in lottery order."""
+class Inputs(NamedTuple):
+    """What any statement's source is read with, and where notes on the reading go."""
 
-    @property
-    def side(self) -> Side: ...
-
-    @property
-    def tickets(self) -> NDArray[np.uint64]: ...
-
-    @property
-    def columns(self) -> Mapping[str, Attribute]:
-        """By folded column name, including the column of names under its own header."""
-
-    def find(self, name: str, place: Place | None) -> int | None:
-        """The member with that name, exactly or after folding (which adds a note); None if there is none."""
+    loader: Loader
+    params: Mapping[str, float | str]
+    notes: list[Diagnostic]
 
 
 @dataclass(frozen=True, eq=False)

@@ -44,7 +44,7 @@ def choices_layout(table: Table, options: Options, declared: Sequence[Field | No
     gaps = blank & (np.cumsum(~blank[::-1], axis=0)[::-1] > 0)
     if gaps.any():
         message = f"{table.origin} has {counted(int(gaps.any(axis=0).sum()), 'row')} with a skipped choice"
-        add_note(notes, Diagnostic(message + "; the later choices keep their ranks", picks.place(int(np.argmax(gaps)))))
+        add_note(notes, message + "; the later choices keep their ranks", picks.place(int(np.argmax(gaps))))
     if mark:
         picks, cells, places = split_cells(picks, mark)
         owners, ranks = owners[cells], ranks[cells] if len(choices) > 1 else np.array(places, dtype=np.int64)
@@ -79,7 +79,7 @@ def with_ordinals(ranks: Field, notes: list[Diagnostic]) -> Field:
         return ranks
     first = next(iter(numbers))
     message = f"{quoted(first)} in {ranks.origin} is read as rank {numbers[first]}, and so on"
-    add_note(notes, Diagnostic(message, ranks.place(int(np.argmax(codes == texts.index(first))))))
+    add_note(notes, message, ranks.place(int(np.argmax(codes == texts.index(first)))))
     cells = np.array([*(numbers.get(text, text) for text in texts), ""], dtype=object)
     return replace(ranks, column=TextColumn(cells[codes].tolist()))
 
@@ -117,7 +117,7 @@ def _mark(picks: Field, columns: int, declared: Field | None, notes: list[Diagno
         fixes = Fix(f"split {literal(mark)}", f"if it is {meaning}"), Fix("split none", "if it is one name")
         raise refusal(f"{shown} looks like several names in one cell", place, "", *fixes)
     message = f"each cell such as {shown} in {picks.origin} is read as a ranking, best first"
-    add_note(notes, Diagnostic(message, place, "if it is one name, add: split none"))
+    add_note(notes, message, place, "if it is one name, add: split none")
     return mark
 
 

@@ -10,15 +10,14 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from allocdsl import limits
-from allocdsl.compiler.data.attribute import Lined
-from allocdsl.compiler.data.bound import Attribute, Kind
-from allocdsl.compiler.data.names import Names
+from allocdsl.compiler.data.attribute import Attribute, Lined
+from allocdsl.compiler.data.names import Roster
 from allocdsl.compiler.data.pairs import PairSource
 from allocdsl.compiler.data.resolution import describe_pair
 from allocdsl.errors import AllocError, DataError, Diagnostic, ModelError, Place
 from allocdsl.ir import Bools, Floats, Ints, Ragged, Selection, SideName
 from allocdsl.syntax import tree
-from allocdsl.tables.column import TextColumn
+from allocdsl.tables.column import Kind, TextColumn
 from allocdsl.tables.table import Field
 from allocdsl.tables.text import SPACES, fold_column, fold_text, quoted
 
@@ -26,14 +25,14 @@ from allocdsl.tables.text import SPACES, fold_column, fold_text, quoted
 class View(NamedTuple):
     """What a table calls the resources, and the resources that each of those names stands for."""
 
-    names: Names
+    names: Roster
     members: Ragged
 
     @classmethod
-    def of(cls, family: Selection, resources: Names, seed: int) -> View:
+    def of(cls, family: Selection, resources: Roster, seed: int) -> View:
         listed = sorted(range(len(family)), key=lambda at: resources.side.input_position[family.members[at]].min())
         noun = cast(SideName, family.family)  # for messages
-        names = Names(noun, [family.names[at] for at in listed], resources.origin, seed, resources.notes)
+        names = Roster(noun, [family.names[at] for at in listed], resources.origin, seed, resources.notes)
         names.header = fold_column(family.family)
         return cls(names, family.members.take(np.array(listed, dtype=np.int64)[names.side.input_position]))
 
@@ -76,13 +75,13 @@ class Copied:
 class Copies:
     """The resources that a `repeat` line makes of the declared ones."""
 
-    def __init__(self, line: tree.Repeat, declared: Names, params: Mapping[str, float | str], seed: int) -> None:
+    def __init__(self, line: tree.Repeat, declared: Roster, params: Mapping[str, float | str], seed: int) -> None:
         self._line, self._declared = line, declared
         values, originals = _values(line, params, len(declared)), declared.side.named(declared.side.input_order)
         listed = [f"{name}/{value}" for name in originals for value in values]
         if len(set(listed)) < len(listed):
             raise ModelError("two copies would have the same name", line.rule.place, 'use values without "/"')
-        self.names = Names("resource", listed, declared.origin, seed, declared.notes)
+        self.names = Roster("resource", listed, declared.origin, seed, declared.notes)
         self.names.originals = declared
         row, value = np.divmod(self.names.side.input_position, len(values))
         self._original = declared.side.input_order[row]
@@ -122,7 +121,7 @@ class Copies:
         return {table(None): self.view}
 
 
-def as_field(title: tree.Name, names: Names | list[str]) -> Field:
+def as_field(title: tree.Name, names: Roster | list[str]) -> Field:
     texts = names if isinstance(names, list) else names.side.named(names.side.input_order)
     return Field(title.text, f"line {title.place.line}", TextColumn(texts), lambda row: title.place)
 
@@ -148,7 +147,7 @@ def _values(line: tree.Repeat, params: Mapping[str, float | str], resources: int
     return list(values.values())
 
 
-def spread(source: PairSource, view: View, agents: Names, resources: Names) -> None:
+def spread(source: PairSource, view: View, agents: Roster, resources: Roster) -> None:
     """Turn the keys of a table that was resolved against a view into those of the pairs that it means."""
 
     def pairs(keys: Ints, entries: Ints) -> tuple[Ints, Ints]:

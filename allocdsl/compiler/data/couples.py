@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from allocdsl import limits
 from allocdsl.compiler.data.attribute import Lined
-from allocdsl.compiler.data.bound import JointRows
+from allocdsl.compiler.data.bound import Inputs, JointRows
 from allocdsl.compiler.data.faults import each_fault
 from allocdsl.compiler.data.layout import Layout, check_names
-from allocdsl.compiler.data.names import Names
+from allocdsl.compiler.data.names import Roster
 from allocdsl.compiler.data.pairs import summarise
 from allocdsl.errors import DataError, Diagnostic
 from allocdsl.ir import Rule, SideName
 from allocdsl.syntax import tree
-from allocdsl.tables import Loader
 from allocdsl.tables.options import read_options
 from allocdsl.tables.table import Field, Listing, Table
 from allocdsl.tables.text import fold_column, quoted
@@ -38,7 +36,7 @@ class JointTable(NamedTuple):
     def names(self, noun: SideName) -> Field:
         return self.agent if noun == "agent" else self.resource
 
-    def resolved(self, agents: Names, resources: Names, notes: list[Diagnostic]) -> JointRows:
+    def resolved(self, agents: Roster, resources: Roster, notes: list[Diagnostic]) -> JointRows:
         rows = np.arange(len(self.rank))
         cells = Lined(self.rank, rows, lambda row: quoted(self.group.column.text(row)), notes)
         rank = cells.read("number")
@@ -56,10 +54,8 @@ class JointTable(NamedTuple):
         return JointRows(self.rule, names, group, rank.astype(np.int64), agent, resource, self.group.place)
 
 
-def read_joint(
-    statement: tree.Joint, loader: Loader, params: Mapping[str, float | str], notes: list[Diagnostic]
-) -> JointTable:
-    source = statement.source
+def read_joint(statement: tree.Joint, inputs: Inputs) -> JointTable:
+    source, (loader, params, notes) = statement.source, inputs
     assert source is not None
     options = read_options(source, "allocation", params)
     options.refuse(("unknown",), "joint preferences, where a row left out would change a combination")

@@ -84,6 +84,6 @@ def _near(place: Place | None, first: Place | None) -> str:
     return ", ".join(filter(None, [f"line {place.line}" if place.line else "", cell])) or place.cell or place.file
 
 
-def add_note(notes: list[Diagnostic], note: Diagnostic) -> None:
-    if note not in notes:
+def add_note(notes: list[Diagnostic], message: str, place: Place | None, hint: str = "") -> None:
+    if (note := Diagnostic(message, place, hint)) not in notes:
         notes.append(note)

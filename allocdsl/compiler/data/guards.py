@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from allocdsl.compiler.data.names import Names
+from allocdsl.compiler.data.names import Roster
 from allocdsl.tables.column import TextColumn
 from allocdsl.tables.table import Field
 from allocdsl.tables.text import SPACES
@@ -14,7 +14,7 @@ from allocdsl.tables.text import SPACES
 _GUARDED = tuple("'" + start for start in "=+-@'\t\r\n")
 
 
-def unguarded(field: Field, roster: Names | None = None) -> Field:
+def unguarded(field: Field, roster: Roster | None = None) -> Field:
     """Without the apostrophe that our CSV output puts before a name that a spreadsheet would run as a formula."""
     codes, texts = field.column.coded
     place = field.place(0) if len(field) else None

@@ -79,7 +79,7 @@ def check_header(
     if is_data is None and not is_block(table):
         message = f"the first row of {table.origin}, which starts with {quoted(table.titles[0])}, is read as its header"
         hint = f"if it is data, add: header none; to confirm, add: header {table.header_line}"
-        add_note(notes, Diagnostic(message, table.place(0, -1), hint))
+        add_note(notes, message, table.place(0, -1), hint)
 
 
 def _named_by_title(table: Table, options: Options) -> bool:

@@ -42,21 +42,16 @@ def is_keyless(table: Table, options: Options) -> bool:
 def with_joined_key(table: Table, options: Options) -> Table:
     """The table with a last column of names, where `key` joins several, as in "101-02", or is `none`."""
     if is_keyless(table, options) and options.use != "matrix" and table.columns:
-        numbers = numbered(len(table), table.origin, table.pick(0).place).column
-        saved = [table.position(at) - 1 for at in (*range(len(table.columns)), 0)]
-        return replace(table, titles=[*table.titles, ""], columns=[*table.columns, numbers], positions=saved)
-    if len(options.key) < 2:
+        parts, title, names = [0], "", numbered(len(table), table.origin, table.pick(0).place).column
+    elif len(options.key) > 1:
+        parts = table.find_all(options.key)
+        check_names(table, parts)
+        title = "-".join(table.titles[part] for part in parts)
+        names = TextColumn(["-".join(table.columns[part].text(row) for part in parts) for row in range(len(table))])
+    else:
         return table
-    parts = table.find_all(options.key)
-    check_names(table, parts)
-    names = TextColumn(["-".join(table.columns[part].text(row) for part in parts) for row in range(len(table))])
-    positions = table.positions or range(len(table.columns))
-    return replace(
-        table,
-        titles=[*table.titles, "-".join(table.titles[part] for part in parts)],
-        columns=[*table.columns, names],
-        positions=[*positions, positions[parts[0]]],
-    )
+    saved = [table.position(at) - 1 for at in (*range(len(table.columns)), parts[0])]
+    return replace(table, titles=[*table.titles, title], columns=[*table.columns, names], positions=saved)
 
 
 def named_columns(table: Table, options: Options) -> tuple[int, list[int]]:
@@ -220,7 +215,7 @@ def _by_title(table: Table, keys: Mapping[str, str], notes: list[Diagnostic]) ->
         parts = " and ".join(
             f"{quoted(table.titles[column])} as the {noun}" for noun, column in zip(keys, order, strict=True)
         )
-        add_note(notes, Diagnostic(f"by their headers, {table.origin} is read with {parts}", table.place(order[0], -1)))
+        add_note(notes, f"by their headers, {table.origin} is read with {parts}", table.place(order[0], -1))
     return order + rest
 
 

@@ -9,19 +9,18 @@ from typing import NamedTuple
 import numpy as np
 
 from allocdsl import limits
-from allocdsl.compiler.data.attribute import Lined
-from allocdsl.compiler.data.bound import Attribute, Roster
+from allocdsl.compiler.data.attribute import Attribute, Lined
+from allocdsl.compiler.data.bound import Inputs
 from allocdsl.compiler.data.choices import split_cells
 from allocdsl.compiler.data.faults import Faults, add_note, each_fault
 from allocdsl.compiler.data.layout import Layout, check_names, rows_listing
 from allocdsl.compiler.data.members import lined_columns
-from allocdsl.compiler.data.names import Names
+from allocdsl.compiler.data.names import Roster
 from allocdsl.compiler.data.pairs import summarise
 from allocdsl.compiler.data.repeats import one_each
 from allocdsl.errors import DataError, Diagnostic, ModelError, Place
 from allocdsl.ir import Bools, Ints
 from allocdsl.syntax import tree
-from allocdsl.tables import Loader
 from allocdsl.tables.column import TextColumn
 from allocdsl.tables.fixes import blamed
 from allocdsl.tables.options import Options, read_options
@@ -41,18 +40,12 @@ class Linked(NamedTuple):
     columns: Mapping[str, Attribute]
 
 
-def links_by_columns(
-    statement: tree.Links,
-    columns: Sequence[Attribute],
-    agents: Roster,
-    params: Mapping[str, float | str],
-    notes: list[Diagnostic],
-) -> Linked:
+def links_by_columns(statement: tree.Links, columns: Sequence[Attribute], agents: Roster, inputs: Inputs) -> Linked:
     """The links to those whom each agent names in her cells. To name someone twice is one link."""
-    assert isinstance(agents, Names)
     for word in (option.word for option in statement.options if option.word.text not in _OPTIONS_OF_COLUMNS):
         hint = 'here the options are split ";", unknown skip and blank "none"; commas go between columns'
         raise ModelError(f"`{word.text}` does not apply to links by columns", word.place, hint)
+    _, params, notes = inputs
     options = read_options(tree.Source("table", "", statement.options, statement.rule.place), "choices", params)
     cells: list[str] = []
     for column in columns:
@@ -73,7 +66,7 @@ def links_by_columns(
     return Linked(*np.divmod(np.unique(one[live].astype(np.int64) * len(agents) + other[live]), len(agents)), {})
 
 
-def _mark(named: Field, agents: Names, notes: list[Diagnostic]) -> str:
+def _mark(named: Field, agents: Roster, notes: list[Diagnostic]) -> str:
     """What sets off the names in a cell, where the statement does not say: a cell that is nobody's name has it."""
     codes, texts = named.column.coded
     for mark in ";\n|,":
@@ -84,17 +77,15 @@ def _mark(named: Field, agents: Names, notes: list[Diagnostic]) -> str:
                     hint = 'if it is, add: split ","; if it is one name, add: split none'
                     raise DataError(f"{quoted(text)} looks like several names in one cell", place, hint)
                 message = f"each cell such as {quoted(text)} in {named.origin} is read as a list of names"
-                add_note(notes, Diagnostic(message, place, f'to confirm, add: split "{shown}"'))
+                add_note(notes, message, place, f'to confirm, add: split "{shown}"')
                 return mark
     return ""
 
 
-def links_from_table(
-    statement: tree.Links, agents: Roster, loader: Loader, params: Mapping[str, float | str], notes: list[Diagnostic]
-) -> Linked:
+def links_from_table(statement: tree.Links, agents: Roster, inputs: Inputs) -> Linked:
     """A link for each row of two names, or for each cell of a matrix that is not blank."""
-    source = statement.source
-    assert source is not None and isinstance(agents, Names)
+    source, (loader, params, notes) = statement.source, inputs
+    assert source is not None
     with blamed(source.place):
         options = read_options(source, "matrix" if statement.matrix else "rows", params)
         options.refuse(("default", "question", "split"), "a table of links")
@@ -131,7 +122,7 @@ def links_from_table(
     return Linked(*np.divmod(keys, len(agents)), columns)
 
 
-def _rows(table: Table, options: Options, agents: Names) -> tuple[Layout, list[int]]:
+def _rows(table: Table, options: Options, agents: Roster) -> tuple[Layout, list[int]]:
     chosen = table.find_all(options.columns) or list(range(len(table.columns)))
     if len(chosen) < 2:
         hint = "give it two columns of names; for a column of the agents' own table, write: links NAME by COLUMN"
@@ -160,7 +151,7 @@ def _matrix(table: Table, options: Options) -> Layout:
     return Layout(listing, (in_columns(table, [key]), "in the header"), key)
 
 
-def _ends(listing: Listing, agents: Names, options: Options, notes: list[Diagnostic]) -> list[Ints]:
+def _ends(listing: Listing, agents: Roster, options: Options, notes: list[Diagnostic]) -> list[Ints]:
     faults, ends = Faults(), []
     for names, rows in ((listing.first, listing.first_rows), (listing.second, listing.second_rows)):
         with faults.gathered():
@@ -179,12 +170,12 @@ def _empty_cells(cells: Field, diagonal: Bools, notes: list[Diagnostic]) -> Bool
         cell = int(np.argmax(nothing & ~diagonal))
         text = quoted(texts[codes[cell]])
         message = f"a cell of {cells.origin} that says {text} is a link too"
-        add_note(notes, Diagnostic(message, cells.place(cell), f"if it is none, add to the source: blank {text}"))
+        add_note(notes, message, cells.place(cell), f"if it is none, add to the source: blank {text}")
     return (codes < 0) | (filler & diagonal)
 
 
 def _between_two(
-    one: Ints, other: Ints, field: Field, agents: Names, options: Options, notes: list[Diagnostic]
+    one: Ints, other: Ints, field: Field, agents: Roster, options: Options, notes: list[Diagnostic]
 ) -> Bools:
     """Which entries join two agents. One that joins an agent to herself is an error, or is skipped with a note."""
     known = (one >= 0) & (other >= 0)
@@ -198,5 +189,5 @@ def _between_two(
             )
         names = some((quoted(agents.side.names[agent]) for agent in one[own]), len(own))
         message = f"skipped {counted(len(own), 'link')} of {field.origin} from an agent to herself: {names}"
-        add_note(notes, Diagnostic(message, field.place(int(own[0]))))
+        add_note(notes, message, field.place(int(own[0])))
     return known & (one != other)

@@ -146,10 +146,10 @@ def _column_names(
     option = f"question {literal(questions[0])}"
     if declared is None and not in_words:
         message = f"the {expected.nouns[1]}s of {table.origin} have names such as {quoted(titles[0])}"
-        add_note(notes, Diagnostic(message, names.place(0), f"for names such as {quoted(parts[0][1])}, add: {option}"))
+        add_note(notes, message, names.place(0), f"for names such as {quoted(parts[0][1])}, add: {option}")
         return names
     message = f"the column {quoted(titles[0])} of {table.origin} is read as {quoted(parts[0][1])}, and so on"
-    add_note(notes, Diagnostic(message, names.place(0), f"to confirm, add: {option}"))
+    add_note(notes, message, names.place(0), f"to confirm, add: {option}")
     return replace(names, column=TextColumn([option for _, option in parts]))
 
 

@@ -9,18 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allocdsl.compiler.data.attribute import Ambiguous, Lined, add_column
-from allocdsl.compiler.data.bound import Attribute
+from allocdsl.compiler.data.attribute import Ambiguous, Attribute, Lined, add_column
+from allocdsl.compiler.data.bound import Inputs
 from allocdsl.compiler.data.candidates import header_fixes, key_fixes
 from allocdsl.compiler.data.faults import add_note
 from allocdsl.compiler.data.headers import check_header, check_numbers_have_titles
 from allocdsl.compiler.data.layout import is_keyless, named_columns, with_joined_key
-from allocdsl.compiler.data.names import Names, folded_index
+from allocdsl.compiler.data.names import Roster, folded_index
 from allocdsl.compiler.data.repeats import one_each
 from allocdsl.errors import Diagnostic, ModelError, Place
 from allocdsl.ir import Ints, scatter
 from allocdsl.syntax import tree
-from allocdsl.tables import Loader
 from allocdsl.tables.column import TextColumn
 from allocdsl.tables.fixes import Fix, blamed
 from allocdsl.tables.kinds import heads_names
@@ -49,9 +48,8 @@ class MemberTable(NamedTuple):
         return [fix._replace(target=self.place) for fix in fixes if fix.options != "key none"]
 
 
-def read_members(
-    source: tree.Source, loader: Loader, params: Mapping[str, float | str], notes: list[Diagnostic], noun: str = "group"
-) -> MemberTable:
+def read_members(source: tree.Source, inputs: Inputs, noun: str = "group") -> MemberTable:
+    loader, params, notes = inputs
     with blamed(source.place):
         options = read_options(source, "members", params)
     found = loader.read(source, options, notes)
@@ -71,7 +69,7 @@ def read_members(
         and 0 not in others
     ):
         message = f"the names of {table.origin} are read from {table.spelled(key)}, the first of its `columns`"
-        add_note(notes, Diagnostic(message, table.place(key, -1), f"if that is wrong, add: key {table.spelled(0)}"))
+        add_note(notes, message, table.place(key, -1), f"if that is wrong, add: key {table.spelled(0)}")
     where = "by row" if is_keyless(table, options) else in_columns(table, [key])
     names = (names_read(noun, where, table.pick(key)),)
     summary = TableSummary(source.place.line, table.origin, header_read(found), len(table), names, "", found)
@@ -95,7 +93,7 @@ def listed_members(statements: Sequence[tree.Members]) -> Field:
     return Field("name", origin, TextColumn([name.text for name in names]), lambda row: names[row].place)
 
 
-def join(roster: Names, members: MemberTable, declaring: bool) -> None:
+def join(roster: Roster, members: MemberTable, declaring: bool) -> None:
     """Give the roster the table's columns."""
     with blamed(members.place, partial(key_fixes, members.table, members.options)):
         if declaring:
@@ -103,21 +101,15 @@ def join(roster: Names, members: MemberTable, declaring: bool) -> None:
             found = roster.side.input_order[members.names.column.coded[0]]
         else:
             found = roster.locate(members.names, members.options.unknown == "skip")
-        rows = _rows(found, len(roster), members, roster.describe, roster.notes)
-    for name, attribute in _columns(members, rows, roster.describe, roster.notes).items():
+        columns = _columns(found, len(roster), members, roster.describe, roster.notes)
+    for name, attribute in columns.items():
         if not (name in roster.columns and name == fold_column(members.names.title)):
             add_column(roster.columns, name, attribute, members.place)
 
 
-def family_columns(
-    source: tree.Source,
-    names: Sequence[str],
-    loader: Loader,
-    params: Mapping[str, float | str],
-    notes: list[Diagnostic],
-) -> Mapping[str, Attribute]:
+def family_columns(source: tree.Source, names: Sequence[str], inputs: Inputs) -> Mapping[str, Attribute]:
     """The attributes of the groups with these names. A group with no row has blank cells; extra rows do no harm."""
-    members = read_members(source, loader, params, notes)
+    members = read_members(source, inputs)
     codes, texts = members.names.column.coded
     index = {fold_text(name): group for group, name in enumerate(names)}
     groups = [index.get(fold_text(text), -1) for text in texts]
@@ -126,29 +118,23 @@ def family_columns(
         if groups[code] < 0 and (group := loose.get(fold_name(text), -1)) >= 0 and group not in taken:
             groups[code] = group
             message = f"group names in {members.table.origin} are matched despite leading zeros"
-            add_note(notes, Diagnostic(message, source.place))
+            add_note(inputs.notes, message, source.place)
 
     def describe(group: int) -> str:
         return f"group {quoted(names[group])}"
 
-    rows = _rows(np.array(groups, dtype=np.int64)[codes], len(names), members, describe, notes)
-    return _columns(members, rows, describe, notes)
-
-
-def _rows(
-    found: Ints, count: int, members: MemberTable, describe: Callable[[int], str], notes: list[Diagnostic]
-) -> Ints:
-    """Each item's row, or -1, from each row's item."""
-    with blamed(members.place):
-        items, kept = one_each(found, members.names, members.table, members.options, describe, notes)
-    return scatter(items, kept, count, fill=-1)
+    return _columns(np.array(groups, dtype=np.int64)[codes], len(names), members, describe, inputs.notes)
 
 
 def _columns(
-    members: MemberTable, rows: Ints, describe: Callable[[int], str], notes: list[Diagnostic]
+    found: Ints, count: int, members: MemberTable, describe: Callable[[int], str], notes: list[Diagnostic]
 ) -> dict[str, Attribute]:
-    key = [] if is_keyless(members.table, members.options) else [members.key]
-    return lined_columns(members.table, [*key, *members.others], rows, describe, notes, members.options)
+    """The table's columns, lined up with `count` items. `found` is each row's item, or -1."""
+    table, options, key, others, place = members
+    with blamed(place):
+        items, kept = one_each(found, members.names, table, options, describe, notes)
+    chosen = others if is_keyless(table, options) else [key, *others]
+    return lined_columns(table, chosen, scatter(items, kept, count, fill=-1), describe, notes, options)
 
 
 def lined_columns(

@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import cached_property
 from itertools import repeat
 
 import numpy as np
 
-from allocdsl.compiler.data.attribute import Lined
-from allocdsl.compiler.data.bound import Attribute
+from allocdsl.compiler.data.attribute import Attribute, Lined
 from allocdsl.compiler.data.faults import add_note, each_fault
 from allocdsl.compiler.tickets import lottery_order, tickets
 from allocdsl.errors import DataError, Diagnostic, Place, did_you_mean
@@ -30,8 +28,8 @@ _MOST_HINTS = 20
 _MOST_COMPARED = 20_000
 
 
-class Names:
-    """One side in lottery order: the Roster that the rest of the compiler sees."""
+class Roster:
+    """One side in lottery order, with its columns."""
 
     def __init__(self, noun: SideName, listed: list[str], origin: str, seed: int, notes: list[Diagnostic]) -> None:
         drawn = tickets(seed, noun, listed)
@@ -39,11 +37,11 @@ class Names:
         input_order = positions_in(order, len(listed))
         self.side = Side(np.array(listed, dtype=object)[order].tolist(), input_order)
         self.tickets = drawn[order]
-        self.columns: dict[str, Attribute] = {}
+        self.columns: dict[str, Attribute] = {}  # by folded header, with the column of names under its own
         self.header = ""  # over the names that declare the side, folded
         self.first_row: tuple[str, Place] | None = None  # that header and its source, if it is one only by position
         self.other_keys: Callable[[], list[Fix]] = list  # other columns of that source that could hold the names
-        self.originals: Names | None = None  # under `repeat`, the resources that these are copies of
+        self.originals: Roster | None = None  # under `repeat`, the resources that these are copies of
         self._respelled: set[str] = set()  # each has had its note
         self.noun, self.origin, self.notes, self._listed = noun, origin, notes, listed
 
@@ -54,6 +52,7 @@ class Names:
         return f"{self.noun} {quoted(self.side.names[member])}"
 
     def find(self, name: str, place: Place | None) -> int | None:
+        """The member with that name, exactly or after folding (which adds a note); None if there is none."""
         member = self.side.index.get(name, -1)
         if member < 0 and (member := self._folded.get(fold_name(name), -1)) >= 0 and name not in self._respelled:
             self._respelled.add(name)
@@ -99,7 +98,7 @@ class Names:
             if len(rows):
                 names = [quoted(texts[code]) for code in np.unique(codes[rows]).tolist()]
                 message = f"skipped {counted(len(rows), 'cell')} of {field.origin} naming no {self.noun}: "
-                add_note(notes, Diagnostic(message + some(names, len(names)), field.place(int(rows[0]))))
+                add_note(notes, message + some(names, len(names)), field.place(int(rows[0])))
             members[unknown] = -1
         return members
 
@@ -121,10 +120,10 @@ class Names:
             shown = (f"{quoted(texts[code])} as {quoted(self.side.names[members[code]])}" for code in folded)
             message = f"{self.noun} names in {field.origin} are matched despite their spelling: "
             place = field.place(int(np.argmax(codes == folded[0])))
-            add_note(notes, Diagnostic(message + some(shown, len(folded), 3), place))
+            add_note(notes, message + some(shown, len(folded), 3), place)
         return members
 
-    def _refuse_originals(self, field: Field, rows: Ints, originals: Names) -> None:
+    def _refuse_originals(self, field: Field, rows: Ints, originals: Roster) -> None:
         """A repeated resource is no unknown name, so its rows are never skipped."""
         for row in rows[np.unique(field.column.coded[0][rows], return_index=True)[1]].tolist():
             if (member := originals.find(field.column.text(row), field.place(row))) is not None:
@@ -169,7 +168,7 @@ def declared_names(field: Field, noun: str, notes: list[Diagnostic]) -> list[str
     for row in np.flatnonzero(~field.column.blanks)[:_MOST_COMPARED:50].tolist():
         if re.fullmatch(r"[1-9][.,][0-9]{1,5}E\+[0-9]{2}", name := field.column.text(row)):
             message = f"the {noun} name {quoted(name)} looks like a long number that a spreadsheet has rounded"
-            add_note(notes, Diagnostic(message, field.place(row), "format the column as text, and export it again"))
+            add_note(notes, message, field.place(row), "format the column as text, and export it again")
             break
     return names
 
@@ -208,7 +207,7 @@ def _check_twins(names: list[str], fields: Sequence[Field], noun: str, notes: li
         raise DataError(map(doubt, twins[:_MOST_HINTS]))
     if not many and (twins := _twins(names, fold_name)):
         shown = some((f"{quoted(one)} and {quoted(other)}" for one, other in twins), len(twins), 3)
-        add_note(notes, replace(doubt(twins[0]), message=f"these are read as different {noun}s: {shown}"))
+        add_note(notes, f"these are read as different {noun}s: {shown}", doubt(twins[0]).place, hint)
 
 
 def _twins(names: list[str], fold: Callable[[str], str]) -> list[tuple[str, str]]:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 
+from allocdsl.compiler.data.bound import Inputs
 from allocdsl.compiler.data.candidates import header_fixes, key_fixes, pair_fixes
 from allocdsl.compiler.data.choices import choices_layout, list_mark, split_cells, with_ordinals
 from allocdsl.compiler.data.guards import unguarded
@@ -67,15 +68,13 @@ class PairSource:
 
 def read_pairs(
     statement: tree.PairTable,
-    loader: Loader,
-    params: Mapping[str, float | str],
+    inputs: Inputs,
     declared: Declared,
-    notes: list[Diagnostic],
-    attributes: Callable[[SideName], Collection[str]] = lambda noun: (),
-    mentions: Mentions | None = None,
+    attributes: Callable[[SideName], Collection[str]],
+    mentions: Mentions,
 ) -> PairSource:
     """`attributes` gives the folded titles that, in this table, would be attributes of a side."""
-    role = statement.role
+    role, (loader, params, notes) = statement.role, inputs
     use: Use = "matrix" if statement.matrix else "rows" if role in ("utility", "pairs") else "ranks"
     with blamed(statement.source.place):
         options = read_options(statement.source, use, params)
@@ -99,7 +98,7 @@ def read_pairs(
         ):
             layout = Layout(by_name)
         elif options.use == "matrix":
-            expected = Expected(nouns, sides, wants, attributes(nouns[0]), mentions.members if mentions else ())
+            expected = Expected(nouns, sides, wants, attributes(nouns[0]), mentions.members)
             layout = matrix_layout(table, options, title, expected, notes)
         elif options.use == "choices":
             layout = choices_layout(table, options, sides, notes)

@@ -7,12 +7,11 @@ from collections.abc import Callable
 import numpy as np
 
 from allocdsl.compiler.data.attribute import Lined
-from allocdsl.compiler.data.bound import Kind
 from allocdsl.compiler.data.candidates import key_fixes
 from allocdsl.compiler.data.faults import add_note, each_fault
 from allocdsl.errors import Diagnostic, ModelError
 from allocdsl.ir import Floats, Ints
-from allocdsl.tables.column import sort_keys
+from allocdsl.tables.column import Kind, sort_keys
 from allocdsl.tables.fixes import Fix, fault
 from allocdsl.tables.kinds import heads_times
 from allocdsl.tables.options import Options
@@ -72,10 +71,7 @@ def one_each(
             raise each_fault(tied, lambda at: twice(at, f'both have the same "{clock.title}"; remove one'), keys[tied])
     message = f"left out {counted(len(dropped), 'repeated row')} of {field.origin}, such as for "
     add_note(
-        notes,
-        Diagnostic(
-            f"{message}{describe(int(keys[dropped[0]]))}; the {which} counts", field.place(int(rows[dropped[0]]))
-        ),
+        notes, f"{message}{describe(int(keys[dropped[0]]))}; the {which} counts", field.place(int(rows[dropped[0]]))
     )
     return np.delete(keys, dropped), np.delete(rows, dropped)
 

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
 from allocdsl.compiler.data.faults import Faults, add_note, each_fault
-from allocdsl.compiler.data.names import Names
+from allocdsl.compiler.data.names import Roster
 from allocdsl.compiler.data.pairs import PairSource, is_result
 from allocdsl.compiler.data.repeats import one_each
 from allocdsl.errors import Diagnostic
@@ -20,12 +21,12 @@ from allocdsl.tables.text import quoted
 from allocdsl.words import counted, some
 
 
-def describe_pair(agents: Names, resources: Names, key: int) -> str:
+def describe_pair(agents: Roster, resources: Roster, key: int) -> str:
     agent, resource = divmod(key, len(resources))
     return f"{quoted(agents.side.names[agent])} with {quoted(resources.side.names[resource])}"
 
 
-def resolve(source: PairSource, sides: Mapping[SideName, Names], notes: list[Diagnostic]) -> None:
+def resolve(source: PairSource, sides: Mapping[SideName, Roster], notes: list[Diagnostic]) -> None:
     """Find the keys of the pairs that the source lists."""
     listing, options = source.listing, source.options
     agents, resources = sides["agent"], sides["resource"]
@@ -36,9 +37,7 @@ def resolve(source: PairSource, sides: Mapping[SideName, Names], notes: list[Dia
     keys[(agent < 0) | (resource < 0)] = -1
     del first, second, agent, resource
 
-    def describe(key: int) -> str:
-        return describe_pair(agents, resources, key)
-
+    describe = partial(describe_pair, agents, resources)
     if listing.first_rows is None:
         keys, entries = one_each(keys, listing.second, source.table, options, describe, notes)
     elif options.use == "choices":
@@ -56,7 +55,7 @@ def resolve(source: PairSource, sides: Mapping[SideName, Names], notes: list[Dia
     if listing.first_rows is None and len(source.blank_keys) and options.default is None:
         message = f"{listing.first.origin} leaves {counted(len(source.blank_keys), 'pair')} blank, and so not allowed"
         place = listing.values[0].place(int(source.blank_entries.min()))
-        add_note(notes, Diagnostic(message, place, "to keep them, give the source a `default`"))
+        add_note(notes, message, place, "to keep them, give the source a `default`")
     listed = np.diff(np.searchsorted(source.keys, np.arange(len(agents) + 1) * len(resources))) > 0
     source.silent = agents.side.input_order[~listed[agents.side.input_order]]
     role = source.statement.role
@@ -64,7 +63,7 @@ def resolve(source: PairSource, sides: Mapping[SideName, Names], notes: list[Dia
         _note_silent(source, agents, notes)
 
 
-def _members(source: PairSource, first: Names, second: Names, notes: list[Diagnostic]) -> tuple[Ints, Ints]:
+def _members(source: PairSource, first: Roster, second: Roster, notes: list[Diagnostic]) -> tuple[Ints, Ints]:
     """The two members of each entry; -1 where it is left out."""
     listing, options, faults = source.listing, source.options, Faults()
     skip, live = options.unknown == "skip", None
@@ -94,13 +93,12 @@ def _members(source: PairSource, first: Names, second: Names, notes: list[Diagno
     return owners, items
 
 
-def _check_not_swapped(source: PairSource, first: Names, second: Names) -> None:
+def _check_not_swapped(source: PairSource, first: Roster, second: Roster) -> None:
     """One error that names the cause, in place of one for each cell."""
     names = source.listing.first
     texts = [] if names.positional else names.column.coded[1]
-    if texts and all(text in second.side.index and text not in first.side.index for text in texts):
-        if any(first.find(text, None) is not None for text in texts):
-            return
+    swapped = texts and all(text in second.side.index and text not in first.side.index for text in texts)
+    if swapped and all(first.find(text, None) is None for text in texts):
         message = f"{names.origin} has {second.noun}s, such as {quoted(texts[0])}, where {first.noun}s are expected"
         fix = Fix("", without="transposed") if source.options.transposed else Fix("transposed")
         raise refusal(message, names.place(0), "", fix)
@@ -113,7 +111,7 @@ def _best_choices(keys: Ints, picks: Field, notes: list[Diagnostic]) -> tuple[In
     again = np.flatnonzero(keys[1:] == keys[:-1]) + 1
     if len(again):
         message = f"{picks.origin} has {counted(len(again), 'repeated choice')}; the best rank of each counts"
-        add_note(notes, Diagnostic(message, picks.place(int(entries[again].min()))))
+        add_note(notes, message, picks.place(int(entries[again].min())))
     return np.delete(keys, again), np.delete(entries, again)
 
 
@@ -128,14 +126,10 @@ def _blank(listing: Listing) -> Bools:
     return blank
 
 
-def _note_silent(source: PairSource, agents: Names, notes: list[Diagnostic]) -> None:
+def _note_silent(source: PairSource, agents: Roster, notes: list[Diagnostic]) -> None:
     names = some((quoted(agents.side.names[agent]) for agent in source.silent), len(source.silent), 5)
     message = f"{source.listing.first.origin} lists nothing for {counted(len(source.silent), 'agent')}"
-    if source.options.default is None:
-        message, hint = (
-            f"{message}, who can get nothing: {names}",
-            "to allow unlisted pairs, give the source a `default`",
-        )
-    else:
-        message, hint = f"{message}, whose pairs all take the default: {names}", ""
-    add_note(notes, Diagnostic(message, source.statement.rule.place, hint))
+    fate, hint = "who can get nothing", "to allow unlisted pairs, give the source a `default`"
+    if source.options.default is not None:
+        fate, hint = "whose pairs all take the default", ""
+    add_note(notes, f"{message}, {fate}: {names}", source.statement.rule.place, hint)

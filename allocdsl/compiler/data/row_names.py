@@ -58,7 +58,7 @@ def names_column(
     unlisted = 0 not in chosen and not heads_times(table.titles[0]) and (options.repeats or is_distinct(table, 0))
     if unlisted and not holds_values(table, 0, chosen, expected):
         message = f"`columns` lists only values, so the {noun}s of {table.origin} are read from its first column"
-        add_note(notes, Diagnostic(message, table.place(0, -1), f"to confirm, add: key {table.spelled(0)}"))
+        add_note(notes, message, table.place(0, -1), f"to confirm, add: key {table.spelled(0)}")
         return 0, None
     keys = [at for at in key_columns(table) if at != first and not holds_values(table, at, [first], expected)]
     fixes = [Fix(f"key {table.spelled(at)}", f"if the names are in {table.spelled(at)}") for at in keys[:1]]
@@ -96,7 +96,7 @@ def _without_header(
     message = f"the rows of {table.origin} have no names, and are numbered from 1"
     message += f"; the {quoted(cells[0])} that starts each is left out" if is_marker else ""
     hint = "to confirm, add: key none" + (" except 1" if is_marker else "")
-    add_note(notes, Diagnostic(message, table.place(first, 0), hint))
+    add_note(notes, message, table.place(first, 0), hint)
     return None, first if is_marker else None
 
 

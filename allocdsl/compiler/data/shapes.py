@@ -101,7 +101,7 @@ def _are_matrix_rows(table: Table, nouns: Sequence[SideName], declared: Declared
     if np.array_equal(first.values - first.values[0], np.arange(len(first))):
         raise DataError(f"the list {name} of {table.origin} could hold names or values", table.place(0, -1), hint)
     message = f"each list of {table.origin}, such as {name}, is read as the values of one {noun}"
-    add_note(notes, Diagnostic(message, table.place(0, -1), hint))
+    add_note(notes, message, table.place(0, -1), hint)
     return True
 
 

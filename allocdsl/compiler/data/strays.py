@@ -235,4 +235,4 @@ def note_left_out(table: Table, strays: dict[int, Stray], noun: str, notes: list
     for column, stray in list(strays.items())[:20]:
         message = f"the column {quoted(table.titles[column])} of {table.origin} {stray.why}, so it is no {noun}"
         hint = f"if it is one, declare the {noun}s, or list them all after `columns`"
-        add_note(notes, Diagnostic(message, table.place(column, -1), hint))
+        add_note(notes, message, table.place(column, -1), hint)
