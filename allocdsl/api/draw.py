@@ -10,8 +10,7 @@ from allocdsl.api.saved import NOT_CHECKED, STATED_FIELDS
 from allocdsl.errors import ConfigError, MethodError
 from allocdsl.ir import Allocation, Outcome, Section
 from allocdsl.ir.lottery import DISTRIBUTION, as_shares
-from allocdsl.methods.lottery import listed
-from allocdsl.methods.lottery.lottery import Lottery
+from allocdsl.methods.lottery.lottery import Lottery, draw_listed
 from allocdsl.runtime.run import Run
 from allocdsl.solve import pipeline
 
@@ -60,7 +59,7 @@ def _drawn(result: Result, shares: Allocation, seed: int) -> Outcome:
     if problem.allow.lottery is None:
         return Lottery(problem, shares).draw(seed)
     if DISTRIBUTION in result.certificate:
-        return listed.draw(problem, shares, result.certificate[DISTRIBUTION], seed)
+        return draw_listed(problem, shares, result.certificate[DISTRIBUTION], seed)
     if (nested := as_shares(problem)) is None:
         hint = "draw from the JSON result that solve wrote for this model and data"
         raise MethodError("cannot draw: these shares come without the list of their lottery's outcomes", hint=hint)

@@ -7,7 +7,7 @@ import pytest
 
 import allocdsl
 from allocdsl.errors import MethodError
-from allocdsl.methods.lottery import listed
+from allocdsl.methods.lottery.lottery import draw_listed
 from tests.support.lotteries import CROSSING
 
 TEXT = CROSSING.format("at least").replace("  dee,", "  eve, no, yes, no\n  fay, no, no, no\n  dee,")
@@ -78,7 +78,7 @@ def test_a_published_draw_repeats():
 def test_draws_come_with_the_stated_chances():
     shares, seen = published(), Counter()
     for seed in range(1000):
-        pairs = listed.draw(shares.problem, shares.allocation, PUBLISHED, seed).allocation.assigned
+        pairs = draw_listed(shares.problem, shares.allocation, PUBLISHED, seed).allocation.assigned
         seen.update(shares.problem.agents.named(shares.problem.pair_agent[pairs]))
     assert {name: count / 1000 for name, count in seen.items()} == pytest.approx(CHANCES, abs=0.05)
 

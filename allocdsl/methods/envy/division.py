@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from allocdsl.formulation.scaling import ceil, floor
-from allocdsl.ir import Allocation, Bools, Floats, Ints, Problem, Quota
+from allocdsl.ir import Allocation, Bools, Floats, Ints, Problem, Quota, scatter
 
 NO_CATEGORY = -1
 _MOST_ROWS = 200_000
@@ -98,9 +98,8 @@ class Division:
         key = np.array(free)[self.resource_category]
         resource = self.item_resource
         given = np.flatnonzero(self._copy_number() < self.takers()[resource])
-        owner = np.full(len(resource), self.agent_count)
-        owner[given[np.argsort(key[resource[given]], kind="stable")]] = np.arange(len(given)) % self.agent_count
-        return owner
+        given = given[np.argsort(key[resource[given]], kind="stable")]
+        return scatter(given, np.arange(len(given)) % self.agent_count, len(resource), self.agent_count)
 
 
 def _shared_out(amount: float, room: Ints) -> Ints:

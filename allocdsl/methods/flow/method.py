@@ -21,12 +21,14 @@ from allocdsl.engines.flow.loads import Loads, load_count
 from allocdsl.engines.flow.network import Network, crossing
 from allocdsl.ir import (
     Allocation,
+    Changes,
     ChangesGoal,
     FairGoal,
     Floats,
     Goal,
     GoalValue,
     Ints,
+    Measure,
     MeasureGoal,
     Outcome,
     Problem,
@@ -37,7 +39,6 @@ from allocdsl.ir import (
     measures_of,
 )
 from allocdsl.ir.tolerances import COST_PRECISION, ROUNDING, relative_gap
-from allocdsl.methods.flow.affine import as_sums
 from allocdsl.runtime.run import Declined, OutOfTime, Run
 from allocdsl.words import cite, some
 
@@ -59,7 +60,7 @@ class _Inexact:
 
 
 def misfit(problem: Problem) -> str | None:
-    problem = as_sums(problem)[0]
+    problem = _as_sums(problem)[0]
     for rule, measure in measures_of(problem):
         if measure.kind == "total":
             return f"{cite(rule)} is more than a sum over pairs"
@@ -93,7 +94,7 @@ def gives_way_to(problem: Problem) -> tuple[str, str] | None:
 
 
 def run(problem: Problem, run: Run) -> Outcome:
-    problem, constants = as_sums(problem)
+    problem, constants = _as_sums(problem)
     loads = _loads(problem)
     network = Network.build(problem, _counting(problem, loads))
     if network is None:
@@ -230,3 +231,28 @@ def _bound(goal: Goal, share: Floats, shortfall: float) -> GoalValue:
         return float(measure.values[pairs].min() if measure.kind == "min" else measure.values[pairs].max())
     total = math.fsum(measure.values[pairs] * share[pairs]) + (shortfall if goal.maximize else -shortfall)
     return total if measure.kind == "sum" else total / math.fsum(share[pairs])
+
+
+def _as_sums(problem: Problem) -> tuple[Problem, list[float]]:
+    """The problem with each total of sums and changes as a plain sum, and the constant that each goal has lost."""
+    found = [_as_sum(goal) for goal in problem.goals]
+    goals = tuple(goal for goal, _ in found)
+    return problem if goals == problem.goals else replace(problem, goals=goals), [constant for _, constant in found]
+
+
+def _as_sum(goal: Goal) -> tuple[Goal, float]:
+    if not isinstance(goal, MeasureGoal) or goal.measure.kind != "total":
+        return goal, 0.0
+    values, constant = np.zeros((len(goal.measure.terms), len(goal.measure.values))), 0.0
+    for own, term in zip(values, goal.measure.terms, strict=True):
+        if isinstance(part := term.part, Measure):
+            own += term.factor * part.values
+        elif isinstance(part, Changes):
+            own[part.earlier.index] = -term.factor
+            constant += term.factor * float(part.lost[0] + len(part.earlier.index))
+        else:
+            return goal, 0.0
+    if (exact := as_whole(values.ravel())) is None:  # a gap would be relative to the wrong number
+        return goal, 0.0
+    summed = exact[0].reshape(values.shape).sum(axis=0) / exact[1]
+    return replace(goal, measure=replace(goal.measure, kind="sum", values=summed)), constant

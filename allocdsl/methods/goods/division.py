@@ -122,9 +122,7 @@ def first_goal(problem: Problem) -> FairGoal:
 
 def agent_weights(problem: Problem) -> Floats:
     goal = first_goal(problem)
-    weight = np.empty(len(problem.agents))
-    weight[_row_agents(goal)] = goal.weight
-    return weight
+    return scatter(_row_agents(goal), goal.weight, len(problem.agents))
 
 
 def pair_values(problem: Problem) -> Floats:
@@ -152,9 +150,8 @@ def allocation_of(problem: Problem, owner: Ints) -> Allocation:
 
 
 def owners_of(problem: Problem, allocation: Allocation) -> Ints:
-    owner = np.full(len(problem.resources), NOBODY)
-    owner[problem.pair_resource[allocation.assigned]] = problem.pair_agent[allocation.assigned]
-    return owner
+    held = allocation.assigned
+    return scatter(problem.pair_resource[held], problem.pair_agent[held], len(problem.resources), NOBODY)
 
 
 def goal_misfit(problem: Problem) -> str | None:

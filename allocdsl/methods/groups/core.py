@@ -14,9 +14,7 @@ from allocdsl.runtime.run import Declined, Run
 
 _FEW_PAIRS = 1_000
 
-
-def misfit(problem: Problem) -> str | None:
-    return shape.misfit(problem)
+misfit = shape.misfit
 
 
 def misfit_by_default(problem: Problem) -> str | None:

@@ -6,6 +6,7 @@ Milgrom 2013). An outcome depends only on the shares by name, the rules and the 
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import partial
 from hashlib import sha256, shake_256
 from typing import Any
@@ -14,15 +15,21 @@ import numpy as np
 
 from allocdsl.errors import MethodError
 from allocdsl.ir import Allocation, Bools, Floats, Ints, Outcome, Problem, Section, Side
+from allocdsl.ir.lottery import DISTRIBUTION, Distribution
 from allocdsl.ir.tolerances import LEAST_SHARE
 from allocdsl.methods.lottery.promises import promises
 from allocdsl.methods.lottery.rounding import decompose, round_randomly
+from allocdsl.words import counted
 
 MOST_LISTED = 100  # undecided pairs, up to which all outcomes are listed
 _MOST_MISS = 1e-4  # by which the shares may miss the quotas, in all
 _ATTEMPTS = 20
 _GUARANTEE = (
     "One outcome of a lottery in which each pair's chance is its share, and every outcome keeps the quotas. "
+    "Goals apply to the chances: one outcome may do better or worse."
+)
+_LISTED = (
+    "One outcome of a lottery in which each pair's chance is its share, and every outcome meets every rule. "
     "Goals apply to the chances: one outcome may do better or worse."
 )
 
@@ -143,4 +150,27 @@ def _too_rough(miss: float) -> MethodError:
     return MethodError(
         f"cannot draw: the shares miss the quotas by {miss:.2g} in all, so the chances could not equal them",
         hint="give the shares with all their digits, or solve with the default back end",
+    )
+
+
+def draw_listed(problem: Problem, shares: Allocation, record: Mapping[str, Any], seed: int) -> Outcome:
+    """A draw from a lottery whose outcomes are listed. It depends only on that list, the names and the seed."""
+    lottery, names = Distribution.read(problem, record), problem.agents.names
+    picked = pick(lottery.odds, seed)
+    pairs = lottery.outcomes[picked]
+    agent = problem.pair_agent[pairs]
+    for number, classes in enumerate(lottery.rounds, 1):
+        heir = np.arange(len(names))
+        for units in classes:
+            texts = (f"{seed}:draw:{number}:{names[first]}" for first in units[:, 0].tolist())
+            tickets = [sha256(text.encode("utf-8", "surrogatepass")).digest() for text in texts]
+            heir[units] = units[sorted(range(len(units)), key=tickets.__getitem__)]
+        agent = heir[agent]
+    drawn = Allocation.of(problem.pair_count, problem.find_pairs(agent, problem.pair_resource[pairs]))
+    undecided = np.flatnonzero((shares.share > 0) & (shares.share < 1))
+    section = chances_section(problem, undecided, shares.share[undecided], drawn.share[undecided] > 0)
+    note = f"The seed picks number {picked + 1:,} of {counted(len(lottery.odds), 'listed outcome')}"
+    note += ", and then shuffles the agents whom the model cannot tell apart." if any(lottery.rounds) else "."
+    return Outcome(
+        "feasible", drawn, (), _LISTED, {"lottery": {"seed": seed}, DISTRIBUTION: record}, (section,), (note,)
     )

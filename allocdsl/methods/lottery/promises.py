@@ -107,11 +107,6 @@ class _Shares:
         count = max(len(self.undecided), 1)
         return Ragged(kept.start, np.sort(kept.row * count + self.position[kept.index]) % count)
 
-    def extent(self, rows: Ragged, values: Floats) -> tuple[Floats, Floats]:
-        """The least and most that each row can add up to, however the undecided pairs fall."""
-        sure = rows.sums(values * self.sure)
-        return sure + rows.sums(values.clip(max=0) * self.open), sure + rows.sums(values.clip(min=0) * self.open)
-
 
 def _fault(rule: Rule, why: str) -> Diagnostic:
     return Diagnostic(f"cannot draw: {cite(rule)} could hold only on average, because {why}", rule.place, _HINT)
@@ -207,5 +202,6 @@ def _is_safe(shares: _Shares, rule: Quota | Requirement) -> bool:
 
 
 def _sums_are_safe(shares: _Shares, rows: Ragged, values: Floats, lower: Floats, upper: Floats) -> bool:
-    least, most = shares.extent(rows, values)
+    sure = rows.sums(values * shares.sure)
+    least, most = (sure + rows.sums(part * shares.open) for part in (values.clip(max=0), values.clip(min=0)))
     return bool(np.all((least == most) | ((least >= lower) & (most <= upper))))

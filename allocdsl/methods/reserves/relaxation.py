@@ -107,6 +107,4 @@ def _within_reach(market: ReserveSystem, certain: Bools, served: int) -> Bools:
     for _ in range(_ROUNDS):
         elsewhere = np.bincount(agent[live], minlength=market.agent_count)[agent] > live
         live &= above(~elsewhere) < market.quota[category]
-    found = np.zeros(len(order), dtype=bool)
-    found[order] = live
-    return found
+    return scatter(order, live, len(order), fill=False)

@@ -9,8 +9,7 @@ import numpy as np
 
 from allocdsl.ir import Outcome, Problem
 from allocdsl.methods.reserves.market import read, reserves_misfit
-from allocdsl.methods.reserves.order import category_order
-from allocdsl.methods.reserves.sequential import GUARANTEE
+from allocdsl.methods.reserves.sequential import GUARANTEE, category_order
 from allocdsl.runtime.run import Run
 
 misfit = reserves_misfit

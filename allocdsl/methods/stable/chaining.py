@@ -15,7 +15,8 @@ from random import Random
 
 import numpy as np
 
-from allocdsl.ir import Allocation, Bools, Ints, Problem
+from allocdsl.ir import Allocation, Bools, Ints, Problem, scatter
+from allocdsl.ir.arrays import positions_in
 from allocdsl.methods.stable.laminar import ascending
 from allocdsl.runtime.run import Run
 
@@ -35,8 +36,7 @@ class Lists:
         assert problem.rank is not None and problem.priority is not None
         self.problem, resource = problem, problem.pair_resource.astype(np.int64)
         self.pair = ascending(resource * (int(problem.priority.max(initial=0)) + 1) + problem.priority)
-        self.place = np.empty_like(self.pair)
-        self.place[self.pair] = np.arange(len(self.pair))
+        self.place = positions_in(self.pair, len(self.pair))
         self.start: list[int] = problem.resource_pairs.start.tolist()
         self.resource: list[int] = resource[self.pair].tolist()
         self.capacity: list[float] = np.floor(problem.member_bounds("resource")[1] + 1e-9).tolist()
@@ -80,8 +80,7 @@ class Chaining:
         places = np.sort(lists.place[singles])
         ends, flat = np.searchsorted(places, lists.start).tolist(), places.tolist()
         self.holders = [flat[first:end] for first, end in pairwise(ends)]
-        self.has = np.full(lists.count, _NOTHING)  # the position of each applicant's option
-        self.has[lists.applicant[places]] = lists.wish[places]
+        self.has = scatter(lists.applicant[places], lists.wish[places], lists.count, _NOTHING)  # each one's option
         self.frozen = set(range(lists.singles, lists.count))
         self._moves: Counter[int] = Counter()
         self._applicants: list[int] = []

@@ -14,7 +14,7 @@ import numpy as np
 from allocdsl.engines.flow.counts import Counting, least_whole, most_whole
 from allocdsl.engines.flow.laminar import SINK, SOURCE, find_bihierarchy
 from allocdsl.engines.flow.network import Network, stacked
-from allocdsl.ir import Bools, Ints, Problem, Quota, Ragged, max_by, min_by, scatter
+from allocdsl.ir import Bools, Ints, Problem, Quota, Ragged, mask_of, max_by, min_by, scatter
 from allocdsl.methods.stable.laminar import Layer
 from allocdsl.methods.stable.market import StableMarket
 from allocdsl.methods.stable.reduction import NEVER
@@ -34,8 +34,7 @@ class CutoffNetworks:
     @classmethod
     def of(cls, problem: Problem, market: StableMarket) -> CutoffNetworks | None:
         """None if the lower bounds and requirements do not nest with the limits."""
-        counting, wanted = Counting.of(problem), np.zeros(problem.pair_count, dtype=bool)
-        wanted[market.pair] = True
+        counting, wanted = Counting.of(problem), mask_of(market.pair, problem.pair_count)
         further = [each for each in counting.counts if not isinstance(each.source, Quota) or np.any(each.lower > 0)]
         rest, lower, upper, near_sink = stacked(further)
         layers = [*market.own_layers, *market.shared_layers]

@@ -11,6 +11,7 @@ from heapq import heappop, heappush
 import numpy as np
 
 from allocdsl.ir import Bools, Ints
+from allocdsl.ir.arrays import positions_in
 from allocdsl.methods.stable.laminar import Layer, choose
 from allocdsl.runtime.run import Run
 
@@ -22,8 +23,7 @@ class _Side:
 
     def __init__(self, layers: list[Layer], best_first: Ints, pools: list[Bools], sign: int) -> None:
         self.layers, self.best_first, self.pools, self.sign = layers, best_first, pools, sign
-        self.position = np.empty_like(best_first)
-        self.position[best_first] = np.arange(len(best_first))
+        self.position = positions_in(best_first, len(best_first))
         self.heaps: list[dict[int, list[int]]] = [{} for _ in layers]
 
     def rows(self, pair: int) -> list[tuple[int, int, list[int]]]:

@@ -160,12 +160,12 @@ def _search_bundles(best: Incumbent, weights: Floats, grain: float, effort: Effo
 def restricted(best: Incumbent, members: Ints) -> Incumbent:
     """A search among these agents alone, whose every find is passed on."""
     inner = Incumbent(best.division.among(members), best.run)
-    inner.on_change = lambda: _pass_on(inner, best, members)
+
+    def pass_on() -> None:
+        best.consider(members[inner.owner])
+        if best.closed:
+            inner.bound = 0.0  # which ends its search
+
+    inner.on_change = pass_on
     inner.consider(take_turns(inner.division))
     return inner
-
-
-def _pass_on(inner: Incumbent, best: Incumbent, members: Ints) -> None:
-    best.consider(members[inner.owner])
-    if best.closed:
-        inner.bound = 0.0  # which ends its search
