@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from allocdsl.audit.choice import Choice
-from allocdsl.ir import Allocation, Bools, Check, Ints, Problem, Rule
+from allocdsl.ir import Allocation, Bools, Check, Ints, Problem, Rule, mask_of
 from allocdsl.ir.reserves import Reserves
 from allocdsl.ir.seating import Seating, faults
 from allocdsl.words import counted
@@ -39,17 +39,18 @@ def checks(problem: Problem, reserves: Reserves, allocation: Allocation, rules: 
     if len(blocking):
         detail = f"{counted(len(blocking), 'blocking pair')}: {next(iter(missed.values()))}"
     elif len(dropped):
-        agent, resource = _names(problem, int(dropped[0])).values()
+        agent, resource = problem.named(dropped[:1])[0]
         detail = f"{resource} holds {agent}, but has no seat that {agent} may fill"
     else:
         detail = "no blocking pair"
-    witness = {"blocking": [_names(problem, pair) for pair in blocking[:_MOST_WITNESSES]], "count": len(blocking)}
+    shown = [{"agent": agent, "resource": resource} for agent, resource in problem.named(blocking[:_MOST_WITNESSES])]
+    witness = {"blocking": shown, "count": len(blocking)}
     holds = not (len(blocking) or len(dropped))
     yield from (Check.of(rule, holds, detail, None if holds else witness) for rule in rules)
     intruders = dropped[~np.isin(problem.pair_resource[dropped], problem.pair_resource[blocking])]
     for block in reserves.blocks:
         if block.rule and block.keeps and len(there := intruders[block.applies[problem.pair_resource[intruders]]]):
-            agent, resource = _names(problem, int(there[0])).values()
+            agent, resource = problem.named(there[:1])[0]
             missed.setdefault(block.rule, f"{resource} holds {agent}, although unused seats must stay empty")
     yield from (
         Check.of(rule, rule not in missed, missed.get(rule, reserves.meanings[rule])) for rule in reserves.rules
@@ -63,9 +64,8 @@ def best_for_agents(problem: Problem, reserves: Reserves) -> Ints:
     pointer, held = start[:-1].copy(), np.zeros(0, dtype=np.int64)
     moving: Ints = np.arange(len(pointer))
     while len(moving := moving[pointer[moving] < start[moving + 1]]):
-        new, asked = lists[pointer[moving]], np.zeros(len(problem.resources), dtype=bool)
-        asked[problem.pair_resource[new]] = True
-        rivals = asked[problem.pair_resource[held]]
+        new = lists[pointer[moving]]
+        rivals = mask_of(problem.pair_resource[new], len(problem.resources))[problem.pair_resource[held]]
         shown = np.sort(np.concatenate([held[rivals], new]))
         taken = Choice(problem, reserves, shown, seating).taken[shown]
         held, moving = np.concatenate([held[~rivals], shown[taken]]), problem.pair_agent[shown[~taken]]
@@ -73,13 +73,8 @@ def best_for_agents(problem: Problem, reserves: Reserves) -> Ints:
     return held
 
 
-def _names(problem: Problem, pair: int) -> dict[str, str]:
-    agent, resource = problem.pair_agent[pair], problem.pair_resource[pair]
-    return {"agent": problem.agents.names[agent], "resource": problem.resources.names[resource]}
-
-
 def _told(problem: Problem, pair: int, block: str, dropped: Ints) -> str:
-    agent, resource = _names(problem, pair).values()
+    agent, resource = problem.named(np.array([pair]))[0]
     others = dropped[problem.pair_resource[dropped] == problem.pair_resource[pair]]
-    instead = f", and turn down {_names(problem, int(others[0]))['agent']}" if len(others) else ""
+    instead = f", and turn down {problem.agents.names[problem.pair_agent[others[0]]]}" if len(others) else ""
     return f'{agent} would rather be at {resource}, which would give {agent} a seat in the block "{block}"{instead}'

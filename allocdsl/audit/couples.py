@@ -51,9 +51,8 @@ def blocking_sets(problem: Problem, allocation: Allocation) -> Iterator[tuple[st
 
 def better(problem: Problem, allocation: Allocation, joint: Joint) -> Bools:
     """Per combination, whether its set ranks it above what it has."""
-    held, now = _held(problem, allocation, joint), np.full(len(joint.sets), np.inf)
-    now[joint.owner[held]] = joint.rank[held]
-    return joint.rank < now[joint.owner]
+    held = _held(problem, allocation, joint)
+    return joint.rank < scatter(joint.owner[held], joint.rank[held], len(joint.sets), np.inf)[joint.owner]
 
 
 def refusals(problem: Problem, allocation: Allocation, joint: Joint) -> Ints:

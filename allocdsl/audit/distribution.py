@@ -10,7 +10,7 @@ import numpy as np
 
 from allocdsl import words
 from allocdsl.audit.quotas import check_quota
-from allocdsl.audit.requirements import check_rules, check_share_cap
+from allocdsl.audit.requirements import MALFORMED, check_rules, check_share_cap
 from allocdsl.audit.tally import Tally
 from allocdsl.ir import Allocation, Certificate, Check, Floats, Ints, Problem, ShareCap
 from allocdsl.ir.lottery import DISTRIBUTION, Distribution, as_shares, each_outcome
@@ -18,7 +18,6 @@ from allocdsl.ir.symmetry import fingerprints
 from allocdsl.ir.tolerances import LEAST_SHARE
 
 IS_LOTTERY = "the shares are the chances of a lottery"
-_MALFORMED = (LookupError, TypeError, ValueError, AttributeError, ArithmeticError)
 _NESTED = "the rules only count pairs, in sets that nest on each side"
 _UNLISTED = "not established: that takes the list of outcomes, which is in the JSON result"
 
@@ -41,7 +40,7 @@ def check_lottery(tally: Tally, certificate: Certificate) -> list[Check]:
                 chances = Tally(problem, Allocation(chances_of(problem, lottery)))
                 checks.append(_check_chances(lottery, chances, chances if drawn else tally))
                 checks += [_check_draw(tally, lottery, certificate["lottery"]["seed"])] if drawn else []
-        except _MALFORMED as error:
+        except MALFORMED as error:
             detail = f'its "{DISTRIBUTION}" part is malformed ({type(error).__name__}: {str(error)[:200]})'
             checks = [*_unlisted(tally, integral), Check("the certificate", None, False, detail)]
     checks += [check_quota(tally, quota) for quota in problem.quotas if quota.soft]

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from allocdsl.audit.blocks import best_for_agents
-from allocdsl.ir import Allocation, Axiom, Bools, Check, Ints, Problem, Quota, Ragged
+from allocdsl.ir import Allocation, Axiom, Bools, Check, Ints, Problem, Quota, Ragged, min_by
 from allocdsl.ir.nesting import depths
 from allocdsl.ir.tolerances import COUNT_NOISE
 
@@ -29,13 +29,10 @@ def check(problem: Problem, allocation: Allocation, axiom: Axiom) -> Check:
         return Check.of(
             axiom.rule, True, f"no blocking pair, and no stable matching is better for the {axiom.best_for}"
         )
-    agent, resource = problem.pair_agent[gained[0]], problem.pair_resource[gained[0]]
-    witness = {"agent": problem.agents.names[agent], "resource": problem.resources.names[resource]}
-    detail = (
-        f"no pair blocks, but with ties broken by the lottery it is not the best for the {axiom.best_for}: "
-        f"{witness['agent']} has a claim to {witness['resource']}"
-    )
-    return Check.of(axiom.rule, False, detail, witness)
+    agent, resource = problem.named(gained[:1])[0]
+    detail = f"no pair blocks, but with ties broken by the lottery it is not the best for the {axiom.best_for}"
+    witness = {"agent": agent, "resource": resource}
+    return Check.of(axiom.rule, False, f"{detail}: {agent} has a claim to {resource}", witness)
 
 
 class _Side:
@@ -79,10 +76,8 @@ def _gained(problem: Problem, held: Bools, for_agents: bool) -> Ints | None:
     if len(blocking := np.flatnonzero(gaining.wants & giving.wants)):
         return blocking
     # Index `count` stands for no pair.
-    best, heir = np.full(len(giving.worst), count), np.full(count + 1, count)
-    np.minimum.at(best, giving.innermost[gaining.wants], giving.position[gaining.wants])
-    np.minimum.at(heir, giving.holders.index, best[giving.holders.row])
-    heir = np.append(giving.order, count)[heir]
+    best = min_by(giving.innermost[gaining.wants], giving.position[gaining.wants], len(giving.worst), count)
+    heir = np.append(giving.order, count)[min_by(giving.holders.index, best[giving.holders.row], count + 1, count)]
     given_up = np.append(np.append(gaining.order, count)[gaining.worst[gaining.innermost]], count)
     step = given_up[heir]
     for _ in range(int(held.sum()).bit_length()):

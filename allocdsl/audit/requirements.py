@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Mapping
+from importlib import import_module
 from typing import assert_never
 
 import numpy as np
 
 from allocdsl import words
 from allocdsl.audit.couples import check_joint
-from allocdsl.audit.families import family_checks, proven_slack
 from allocdsl.audit.quotas import MOST_WITNESSES, check_quota, witness_row
 from allocdsl.audit.tally import Amounts, Tally
 from allocdsl.ir import (
+    AXIOMS,
+    Allocation,
     Axiom,
     Certificate,
     Check,
     Floats,
     Ints,
     Joint,
+    Problem,
     Proportional,
     Ragged,
     ShareCap,
@@ -28,13 +32,13 @@ from allocdsl.ir import (
 from allocdsl.ir.tolerances import SHARE_NOISE
 from allocdsl.words import some
 
+_FAMILIES = dict.fromkeys([*(traits.family for traits in AXIOMS.values()), "goods", "groups", "lottery", "prices"])
+MALFORMED = (LookupError, TypeError, ValueError, AttributeError, ArithmeticError)
+
 
 def check_rules(tally: Tally, certificate: Certificate) -> list[Check]:
-    return [*(check_quota(tally, quota) for quota in tally.problem.quotas), *check_requirements(tally, certificate)]
-
-
-def check_requirements(tally: Tally, certificate: Certificate) -> list[Check]:
     problem = tally.problem
+    quotas = [check_quota(tally, quota) for quota in problem.quotas]
     checks = list(family_checks(problem, tally.allocation, certificate))
     answered = {(check.rule, check.line) for check in checks}
     slack = proven_slack(problem, tally.allocation, certificate)
@@ -54,7 +58,7 @@ def check_requirements(tally: Tally, certificate: Certificate) -> list[Check]:
                     checks.append(Check.of(requirement.rule, None, "not established"))
             case _:
                 assert_never(requirement)
-    return checks
+    return quotas + checks
 
 
 def check_threshold(tally: Tally, threshold: Threshold, slack: Floats | None = None) -> Check:
@@ -137,11 +141,42 @@ def check_shares(tally: Tally, fractions: bool) -> Check:
 
 
 def _shares(tally: Tally, pairs: Ints) -> tuple[str, dict[str, object]]:
-    problem = tally.problem
-    named = [
-        (problem.agents.names[problem.pair_agent[pair]], problem.resources.names[problem.pair_resource[pair]], pair)
-        for pair in pairs[:MOST_WITNESSES]
-    ]
-    sentences = (f"{agent} has {words.number(tally.share[pair])} of {resource}" for agent, resource, pair in named)
-    listed = [{"agent": agent, "resource": resource} for agent, resource, _ in named]
+    named = tally.problem.named(pairs[:MOST_WITNESSES])
+    shares = zip(named, tally.share[pairs], strict=False)
+    sentences = (f"{agent} has {words.number(share)} of {resource}" for (agent, resource), share in shares)
+    listed = [{"agent": agent, "resource": resource} for agent, resource in named]
     return some(sentences, len(pairs), most=3), {"missed": len(pairs), "pairs": listed}
+
+
+def family_checks(problem: Problem, allocation: Allocation, certificate: Certificate) -> Iterator[Check]:
+    """From the auditor of each family of methods, when the model has its axioms or the certificate its key."""
+    needed = {axiom.traits.family for axiom in problem.axioms}
+    if any(isinstance(each, Proportional) for each in problem.requirements):
+        needed.add("groups")
+    if problem.allow.transfers is not None:
+        needed.add("reserves")
+    for family in _FAMILIES:
+        if family not in needed and family not in certificate:
+            continue
+        checks = import_module(f"allocdsl.audit.{family}").checks
+        try:
+            if not isinstance(certificate.get(family, {}), Mapping):
+                raise TypeError("it must map names to values")
+            found = list(checks(problem, allocation, certificate))
+        except MALFORMED as error:
+            if not certificate:
+                raise
+            detail = f'its "{family}" part is malformed ({type(error).__name__}: {str(error)[:200]})'
+            found = [*checks(problem, allocation, {}), Check("the certificate", None, False, detail)]
+        yield from found
+
+
+def proven_slack(problem: Problem, allocation: Allocation, certificate: Certificate) -> Mapping[int, Floats]:
+    """By position in `problem.requirements`, how far each row of a threshold may be missed."""
+    if problem.allow.slack is None or "groups" not in certificate:
+        return {}
+    slack = import_module("allocdsl.audit.groups").slack
+    try:
+        return slack(problem, allocation, certificate)
+    except MALFORMED:
+        return {}

@@ -11,7 +11,7 @@ from allocdsl.formulation.builder import Builder
 from allocdsl.formulation.guards import Guard
 from allocdsl.formulation.linear import Linear, Numbers, spread
 from allocdsl.formulation.scaling import ceil, floor, row_scales, scaled
-from allocdsl.ir import Allocation, Certificate, Floats, Ints, Joint, Problem, Rule, Section
+from allocdsl.ir import Allocation, Certificate, Floats, Ints, Joint, Problem, Rule, Section, scatter
 from allocdsl.ir.tolerances import LEAST_SHARE
 
 # How an expression is used: only ever pushed "up" (maximized, or kept above a bound), only "down", or "both".
@@ -107,9 +107,7 @@ class Formulation(Builder):
             full = self.add_binaries(len(over))
             self.require(counted - total[over] + full * (most - limit), lower=0.0)
             self.require(counted + (1 - full) * np.maximum(limit - least, 0.0), lower=limit)
-        under = np.ones(len(total))
-        under[over] = 0.0
-        return total * under + counted.grouped(over, len(total))
+        return total * scatter(over, 0.0, len(total), 1.0) + counted.grouped(over, len(total))
 
     def add_no_good_cut(self, allocation: Allocation, pairs: Ints | None = None, offset: int = 0) -> None:
         """Require that some pair, or one of `pairs`, differs from a whole allocation. Column `offset + p` is pair p."""

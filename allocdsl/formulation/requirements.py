@@ -27,7 +27,9 @@ def formulate(problem: Problem, relaxed: bool = False, seats: bool = False) -> F
             case Threshold():
                 add_threshold(model, requirement.measure, requirement.lower, requirement.upper)
             case Together():
-                _add_together(model, requirement)
+                lone, leader, follower = together_pairs(problem, requirement)
+                model.add_rows(Linear.of(lone), upper=0.0)
+                model.add_rows(Linear.of(follower) - Linear.of(leader), 0.0, 0.0)
             case Joint():
                 add_joint(model, requirement)
             case ShareCap():
@@ -71,9 +73,3 @@ def add_threshold(model: Formulation, measure: Measure, lower: Floats, upper: Fl
             offset = model.add_binaries(len(rows))  # whether a pair within the bound is assigned
             model.add_rows(offset - Linear.entries(len(rows), row[~bad], pair[~bad]), upper=0.0)
             model.add_rows(Linear.of(pair[bad]) - offset[row[bad]], upper=0.0)
-
-
-def _add_together(model: Formulation, together: Together) -> None:
-    lone, leader, follower = together_pairs(model.problem, together)
-    model.add_rows(Linear.of(lone), upper=0.0)
-    model.add_rows(Linear.of(follower) - Linear.of(leader), 0.0, 0.0)

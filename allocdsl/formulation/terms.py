@@ -10,10 +10,10 @@ import numpy as np
 
 from allocdsl.formulation.distances import OPPOSITE, Grid, distances, distances_at, gaps_of_pairs
 from allocdsl.formulation.linear import Linear
-from allocdsl.formulation.meetings import meetings
 from allocdsl.formulation.model import Formulation, Push
+from allocdsl.formulation.scaling import floor
 from allocdsl.formulation.totals import Sums, sums
-from allocdsl.ir import Changes, Floats, Measure, Meetings, Part, Problem, Used, Violation
+from allocdsl.ir import Changes, Floats, Measure, Meetings, Part, Problem, Ragged, Used, Violation
 from allocdsl.ir.reach import count_range
 from allocdsl.ir.tolerances import Resolution, add_up, misses, noise_floor
 
@@ -123,3 +123,28 @@ def _violation(model: Formulation, part: Violation, push: Push) -> Sums:
     numbers = np.concatenate([each for both in ranges for gap in both for each in (gap.value, gap.constant)])
     hidden = None if model.relaxed or model.integer[rows.column].all() else Resolution.of(numbers)
     return Sums(rows, lambda share: own.sums(np.round(distances_at(ranges, share), 13) ** (1 + part.squared)), hidden)
+
+
+def meetings(model: Formulation, part: Meetings, push: Push) -> Sums:
+    """`together(L)`: a column for each product of two pairs (the linearization of Glover and Woolsey).
+
+    A column is bounded only on the side toward which it is pushed. The two links of a mutual wish share theirs.
+    """
+    count = max(len(model.pairs), 1)
+    keys, product = np.unique(part.one.astype(np.int64) * count + part.other, return_inverse=True)
+    one, other = np.divmod(keys, count)
+    gains, loses = (np.bincount(product, side, len(keys)) > 0 for side in (part.values > 0, part.values < 0))
+    rises, falls = {"up": (gains, loses), "down": (loses, gains), "both": (gains | loses,) * 2}[push]
+    both = model.add_binaries(len(keys))
+    for end in (one, other):
+        model.add_rows((Linear.of(end) - both)[rises], lower=0.0)
+    model.add_rows((Linear.of(one) + Linear.of(other) - both)[falls], upper=1.0)
+    if model.seats is None:  # a holder shares a resource with fewer others than it has room for
+        around = Ragged.group(np.concatenate([one[rises], other[rises]]), count, np.tile(both.column[rises], 2))
+        problem = model.problem
+        room = np.maximum(floor(problem.member_bounds("resource")[1])[problem.pair_resource] - 1, 0.0)
+        crowded = np.flatnonzero(around.sizes[: len(room)] > room)
+        model.add_rows(Linear.sums(around.take(crowded)) - Linear.of(crowded, room[crowded]), upper=0.0)
+    rows = part.rows
+    totals = Linear.entries(len(rows), rows.row, both.column[product[rows.index]], part.values[rows.index])
+    return Sums(totals.merged(), lambda share: rows.sums(part.values * share[part.one] * share[part.other]))

@@ -81,8 +81,9 @@ class Face:
             reduced = (rounded + potential[self.network.tail] - potential[self.network.head]).astype(np.float64)
             tie = self._tie(cost, flow, noise)
             doubt = 2 * self.reach * np.abs(rest).max()
-            self._settle(np.abs(np.ldexp(reduced, exponent)) > doubt + tie, flow)
-            settled = self.network.lower == self.network.upper
+            decided = np.abs(np.ldexp(reduced, exponent)) > doubt + tie
+            lower, upper = np.where(decided, flow, self.network.lower), np.where(decided, flow, self.network.upper)
+            self.network, settled = replace(self.network, lower=lower, upper=upper), lower == upper
             reduced[settled], rest[settled] = 0, 0
             if doubt <= tie or not (rest.any() or reduced.any()):
                 return self._error(rest, flow)
@@ -136,7 +137,3 @@ class Face:
         by_dropping = rest.clip(min=0) @ (flow - network.lower)
         by_adding = min(-rest.clip(max=0) @ (network.upper - flow), -min(rest.min(), 0) * network.upper[-1])
         return float(by_dropping + by_adding) / network.unit
-
-    def _settle(self, arcs: Bools, flow: Ints) -> None:
-        lower, upper = np.where(arcs, flow, self.network.lower), np.where(arcs, flow, self.network.upper)
-        self.network = replace(self.network, lower=lower, upper=upper)

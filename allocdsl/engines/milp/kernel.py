@@ -110,18 +110,15 @@ class KernelSearch:
             if _open(program) > _LARGE:
                 self._search_nearby(relaxation.values)
                 self._search_cores()
-        if self._closed():
-            return self._unboosted(Solution("optimal", values=self._values, bound=self._bound))
-        last = self._branch(self._fixed(self._score), self._nodes)
-        if last.status == "infeasible":  # with a solution in hand, that is the solver's error, and proves nothing
-            return (
-                last
-                if self._values is None
-                else self._unboosted(Solution("optimal", values=self._values, bound=self._bound))
-            )
-        self._bound = min(self._bound, math.inf if last.bound is None else last.bound)
-        best = last.values if self._values is None else self._values
-        return self._unboosted(replace(last, values=best, bound=self._bound))
+        if not self._closed():
+            last = self._branch(self._fixed(self._score), self._nodes)
+            if last.status != "infeasible":
+                self._bound = min(self._bound, math.inf if last.bound is None else last.bound)
+                best = last.values if self._values is None else self._values
+                return self._unboosted(replace(last, values=best, bound=self._bound))
+            if self._values is None:  # with a solution in hand, "infeasible" is the solver's error, and proves nothing
+                return last
+        return self._unboosted(Solution("optimal", values=self._values, bound=self._bound))
 
     def fix_by_reduced_cost(self, model: Formulation, score: float) -> None:
         """Fix the pairs that no allocation with this score can change."""
