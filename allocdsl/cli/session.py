@@ -8,15 +8,16 @@ import time
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import click
 
-from allocdsl.cli.delivery import deliver
+from allocdsl.cli import BAD_INPUT
 from allocdsl.cli.progress import Progress
 from allocdsl.cli.streams import show
-from allocdsl.errors import ConfigError, Diagnostic, Place, printable
+from allocdsl.errors import AllocError, ConfigError, Diagnostic, Place, printable
 
 if TYPE_CHECKING:
     from allocdsl.api.model import Model
@@ -114,13 +115,38 @@ class Session:
         as_json: bool,
         summary: Callable[[], str] | None = None,
     ) -> None:
+        """Try each file, and then standard output, so that no one failure loses the result.
+
+        If something fails and no file is written, keep the JSON and say where. Returns only if all went well.
+        """
         from allocdsl.report.document import to_json
+        from allocdsl.report.files import rescue
 
-        def document() -> str:
-            return to_json(result.to_dict())
+        failures: list[BaseException] = []
 
-        text = document if as_json else summary or result.__str__
-        deliver(writers, lambda: self.show(text()), document, self.progress)
+        def attempt(step: Callable[[], None]) -> bool:
+            try:
+                step()
+            except (Exception, SystemExit) as failure:
+                failures.append(failure)
+                return False
+            return True
+
+        written = False
+        for path, write in writers.items():
+            self.progress(f"writing {path.name}")
+            written |= attempt(partial(write, path))
+        attempt(lambda: self.show(to_json(result.to_dict()) if as_json else summary() if summary else str(result)))
+        errors = [failure for failure in failures if not isinstance(failure, SystemExit)]  # a closed pipe is no error
+        for error in errors:
+            if isinstance(error, AllocError):
+                self.progress.say(str(error))
+        if errors and not written:
+            self.progress.say(rescue(to_json(result.to_dict()).encode()).render("note"))
+        if errors:
+            raise next((error for error in errors if not isinstance(error, AllocError)), SystemExit(BAD_INPUT))
+        if failures:
+            raise failures[0]
 
     def finish(self, model: Model, result: Result, as_json: bool, details: bool, outputs: Iterable[Path]) -> NoReturn:
         """Write the files, print the result, and exit with its status. A file that fails does not lose the result."""

@@ -28,8 +28,7 @@ class Allocation:
 
     @classmethod
     def of(cls, pair_count: int, assigned: Ints | Sequence[int]) -> Allocation:
-        share = scatter(np.asarray(assigned, dtype=np.intp), 1.0, pair_count)
-        return cls(share)
+        return cls(scatter(np.asarray(assigned, dtype=np.intp), 1.0, pair_count))
 
     @cached_property
     def assigned(self) -> Ints:

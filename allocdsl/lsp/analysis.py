@@ -1,4 +1,4 @@
-"""What an editor is told of one text: its faults, and the model that its sound statements make."""
+"""What an editor is told of one text: its faults, the model that its sound statements make, and their meaning."""
 
 from __future__ import annotations
 
@@ -9,10 +9,14 @@ from typing import Literal, NamedTuple
 
 from allocdsl.api.model import Model, load
 from allocdsl.errors import AllocError, Diagnostic, Place
+from allocdsl.report.terms import meanings
+from allocdsl.report.wording import goal_in_words
 from allocdsl.syntax.lines import ModelText
+from allocdsl.words import counted, some
 
 Level = Literal["error", "warning", "note"]
 _MOST_TRIES = 4
+_MOST_NAMES = 8
 
 
 class Finding(NamedTuple):
@@ -97,3 +101,24 @@ def _finding(level: Level, diagnostic: Diagnostic, source: ModelText) -> Finding
     end = min(start + place.width, len(lines[line]))
     start -= start == end > 0  # a fault at the end of a line marks its last character
     return Finding(level, text, (line, start), (line, end))
+
+
+def in_plain_words(model: Model, line: int) -> str:
+    """The report's sentence for the rule or goal that starts on a line (from 1), or what was read for data; or ""."""
+    return "\n".join(map(model.problem.vocabulary.say, _sentences(model, line)))
+
+
+def _sentences(model: Model, line: int) -> Iterator[str]:
+    problem = model.problem
+    yield from (text for rule, text in meanings(problem, model.source.statements).items() if rule.line == line)
+    yield from (goal_in_words(goal) for goal in problem.goals if goal.rule.line == line)
+    yield from (text for table in model.tables if table.line == line for text in table.lines())
+    for sets in problem.groups:
+        if sets.place is None or sets.place.line != line:
+            continue
+        if sets.family:
+            yield f"{counted(len(sets), 'group')} of {sets.side}s: {some(sets.names, len(sets), _MOST_NAMES)}."
+        else:
+            side, members = problem.agents if sets.side == "agent" else problem.resources, sets.members.index
+            names = some(side.named(members[:_MOST_NAMES]), len(members), _MOST_NAMES)
+            yield f"A group of {counted(len(members), sets.side)}" + (f": {names}." if len(members) else ".")

@@ -16,9 +16,8 @@ from pygls.workspace import ServerTextPosition
 
 from allocdsl.api.model import Model
 from allocdsl.errors import AllocError
-from allocdsl.lsp.analysis import Analysis, Finding, analyse, position, statement_at
+from allocdsl.lsp.analysis import Analysis, Finding, analyse, in_plain_words, position, statement_at
 from allocdsl.lsp.completion import complete
-from allocdsl.lsp.hover import in_plain_words
 from allocdsl.syntax.formatting import formatted
 from allocdsl.syntax.lines import ModelText
 from allocdsl.version import __version__

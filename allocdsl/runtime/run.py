@@ -23,11 +23,9 @@ class OutOfTime(Exception):
 class Run:
     """What a method needs beside the problem. Long loops `check_time`, and `offer` each better answer."""
 
-    def __init__(
-        self, settings: Settings, progress: Callable[[str], None] | None = None, started: float | None = None
-    ) -> None:
+    def __init__(self, settings: Settings, progress: Callable[[str], None] | None = None) -> None:
         self.settings = settings
-        self.deadline = (time.monotonic() if started is None else started) + settings.time_limit
+        self.deadline = time.monotonic() + settings.time_limit
         self.progress = progress or (lambda message: None)
         self.interrupted = threading.Event()  # set by Ctrl-C
         self.backends_used: list[str] = []  # each back end adds its name when it first solves a program

@@ -48,10 +48,8 @@ def solve(problem: Problem, run: Run) -> Answer:
                 fallback = fallback if own.best is None else (method, own.best)
             else:
                 if outcome.status == "unknown" and fallback is not None:
-                    method, outcome = (
-                        fallback[0],
-                        replace(fallback[1], notes=outcome.notes, timed_out=outcome.timed_out),
-                    )
+                    method, earlier = fallback
+                    outcome = replace(earlier, notes=outcome.notes, timed_out=outcome.timed_out)
                 if outcome.status == "feasible" and not method.baseline:
                     outcome = standing.with_bounds(problem, outcome)
                 if outcome.allocation is not None:

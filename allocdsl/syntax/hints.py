@@ -81,6 +81,7 @@ def diagnose(error: UnexpectedInput, parser: Lark, model: ModelText, start: int,
     else:
         message = f"did not expect {_shown(found)} here"
     before = model.wording(start, at).strip()
+    ends = before[:300] + before[300:][-300:]
     if (misspelt := re.fullmatch(r"m..imize (\w+)", before)) and misspelt[1] not in _GOAL_WORDS:
         keywords, mistaken = _GOAL_WORDS, misspelt[1]  # it was read as a factor's name
     else:
@@ -90,14 +91,10 @@ def diagnose(error: UnexpectedInput, parser: Lark, model: ModelText, start: int,
         or (mistaken.lower() in keywords and f'keywords are in lower case: "{mistaken.lower()}"')
         or meant(model.wording(start, end))
         or did_you_mean(mistaken, keywords)
-        or _slip(before[:300] + before[300:][-300:], after)
+        or next((slip for lead, rest, slip in _SLIPS if re.match(rest, after) and re.search(lead, ends)), "")
         or _listing(expected)
     )
     return Diagnostic(message, model.place(at, at + max(1, len(found))), hint)
-
-
-def _slip(before: str, after: str) -> str:
-    return next((hint for lead, rest, hint in _SLIPS if re.match(rest, after) and re.search(lead, before)), "")
 
 
 def _expected(error: UnexpectedInput, parser: Lark) -> list[str]:

@@ -13,7 +13,7 @@ from allocdsl.explain.reasons import cutoffs, goals
 from allocdsl.explain.reasons.findings import KINDS, Finding, Findings, Kind
 from allocdsl.explain.reasons.goals import Claims
 from allocdsl.explain.reasons.wishes import liking, wanted_pairs
-from allocdsl.ir import Allocation, Floats, Ints, Problem, Rule, Vocabulary
+from allocdsl.ir import Allocation, Floats, Ints, Problem, Rule, Vocabulary, mask_of
 from allocdsl.ir.tolerances import COUNT_NOISE
 from allocdsl.words import joined
 
@@ -126,8 +126,7 @@ def _barred(compiled: Compiled, findings: Findings, allocation: Allocation) -> I
     problem, data = compiled.problem, compiled.data
     names, words, count = problem.agents.names, problem.vocabulary, len(problem.agents)
     stated = data.rank or data.utility
-    silent = np.zeros(count, dtype=bool)
-    silent[stated.silent if stated else []] = True
+    silent = mask_of(stated.silent if stated else [], count)
     has_none = problem.agent_pairs.sizes == 0
     unlisted = has_none & ~silent & (np.bincount(data.pair_agent, minlength=count) == 0)
     for which, finding in ((has_none & silent, _NO_ANSWER), (unlisted, _NOT_LISTED)):

@@ -55,18 +55,14 @@ def _upper_limits(problem: Problem) -> Problem:
     """The problem with only those rules that stay met when later stages get nothing."""
 
     def capped(quota: Quota) -> Quota:
-        return (
-            quota
-            if quota.soft
-            else replace(quota, lower=np.full(len(quota.lower), -np.inf), or_none=False, lower_percent=False)
-        )
+        return replace(quota, lower=np.full(len(quota.lower), -np.inf), or_none=False, lower_percent=False)
 
     def only_rises(quota: Quota) -> bool:
         return not quota.upper_percent and (quota.weight is None or bool(np.all(quota.weight >= 0)))
 
     keeps_own = bool(problem.goals) or not problem.axioms
     quotas = [
-        quota if keeps_own and _is_own(quota) else capped(quota)
+        quota if quota.soft or (keeps_own and _is_own(quota)) else capped(quota)
         for quota in problem.quotas
         if quota.soft or only_rises(quota)
     ]

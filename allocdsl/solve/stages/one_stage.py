@@ -70,12 +70,8 @@ def fixed(problem: Problem, stage: int, assigned: Ints, left_out: Bools | bool =
 
 def _as_threshold(problem: Problem, bar: Quota) -> Threshold:
     values = scatter(bar.rows.index, 1.0, problem.pair_count)
-    return Threshold(
-        bar.rule,
-        Measure("max", "number of pairs that it rules out", values, bar.rows),
-        np.full(1, -np.inf),
-        np.zeros(1),
-    )
+    measure = Measure("max", "number of pairs that it rules out", values, bar.rows)
+    return Threshold(bar.rule, measure, np.full(1, -np.inf), np.zeros(1))
 
 
 def _narrowed(problem: Problem, goal: Goal, own: Bools, so_far: Bools, alone: bool) -> Iterator[Goal]:
