@@ -17,6 +17,7 @@ from allocdsl.ir.reach import count_range
 
 CONCAVE = ("nash", "ces", "welfare")
 _STEEPEST_CES = -20.0
+_FAINT = 1e-5  # below this, rounding in a curve such as log(1 + u) is more than the audit allows
 
 
 def misfit(problem: Problem) -> str | None:
@@ -87,6 +88,8 @@ def _goal_misfit(problem: Problem, goal: Goal) -> str | None:
             return f"`{goal.rule.text}` has negative values"
         if goal.exponent < _STEEPEST_CES or not goal.powers_fit:
             return f"`{goal.rule.text}` is too steep for prices"
+    if isinstance(goal, FairGoal) and goal.curve is not None and 0 < np.abs(measure.values).max(initial=0.0) < _FAINT:
+        return f"the values in `{goal.rule.text}` are too small for prices"
     if isinstance(goal, FairGoal) and measure.kind == "mean" and measure.counts is None and not measure.free:
         return f"no quota fixes a count for the mean in `{goal.rule.text}`"
     return None

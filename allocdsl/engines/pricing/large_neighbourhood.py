@@ -89,7 +89,7 @@ class Descent:
         self._program, self._size, self.walks = program, float(_FIRST_SIZE), 0
         self.point = self.judged(self.point.values)
 
-    def walk(self, run: Run, length: int) -> Point:
+    def walk(self, run: Run, length: float) -> Point:
         """The point after two walks side by side, one cooler than the other."""
         from allocdsl.engines.pricing.walk import Walk  # numba is slow to load
 

@@ -27,7 +27,6 @@ _PROGRESS = 0.8  # a round makes progress if it brings the distance from the bou
 _PATIENCE = ((2e-4, 1), (1e-3, 2), (4e-3, 6), (math.inf, 25))  # rounds without progress, by the relative gap
 _AFTER_WALKS = 0.25  # of that patience
 _FEW_TO_WALK = 10_000  # options; with fewer, MILPs are done before a walk's compiled code is loaded
-_LONGER = 4  # is a walk that follows one that mended little, while the patience allows so long a one
 _WORTH_A_WALK = 3e-3  # the least relative gap, after the first
 _ROUGH, _UNEVEN = 20, 1.9  # rows, and the ratio of coefficients within each
 _REPAIR_PATIENCE = 6
@@ -78,7 +77,7 @@ def start(
         near = Neighbourhoods(master, program, relaxation.prices)
         descent = Descent(master, program, cost, step, near, by_lot(master, relaxation.values))
         count = program.option_count
-        if count >= _FEW_TO_WALK and not cost[count:][(fixed.lower < fixed.upper)[count:]].any():
+        if count >= _FEW_TO_WALK and relaxation.meets_rows and not cost[count:][(fixed.lower < fixed.upper)[count:]].any():
             descent.guide = np.where(fixed.integer, np.rint(relaxation.values), relaxation.values)[count:]
         if descent.guide is None or not _is_rough(program):
             descent.point = descent.judged(rounded(master, fixed, cost, relaxation.values, near, keeper.run))
@@ -87,6 +86,7 @@ def start(
     def early(switches: SwitchSearch) -> Descent:
         """In case the search for better switches takes all the time."""
         descend(keeper, objective, descent := begun(switches.program, switches.relaxation), None, enough=HOPED)
+        descent.walks = 0  # that one was short
         return descent
 
     if master.lists:
@@ -128,13 +128,12 @@ def descend(
     def distance(point: Point) -> float:
         return point.missed[point.tier] if point.tier < MET else (aim or 0.0) - point.worth
 
-    length = max(patience // _LONGER, 1)
+    length = max(patience // 4, 1) if enough == MET else 0.25
     while descent.guide is not None and not is_enough(before := descent.point) and not keeper.run.expired:
         if descent.walks and gap(before) < _WORTH_A_WALK:
             break
         point = descent.walk(keeper.run, length)
-        is_stuck = point.tier == before.tier and distance(point) >= _PROGRESS * distance(before)
-        if is_stuck and (point.tier == MET or (length := length * _LONGER) > patience):
+        if point.tier == before.tier and distance(point) >= _PROGRESS * distance(before):
             break
     mark, idle, share = (-1, math.inf), 0, _AFTER_WALKS if descent.walks else 1.0
     for point in chain([descent.point], descent.rounds(keeper.run)):

@@ -47,7 +47,7 @@ class SparseProgram:
     @cached_property
     def _noise(self) -> Floats:
         bounds = np.nan_to_num(np.stack([self.row_lower, self.row_upper]), posinf=0.0, neginf=0.0)
-        return (np.abs(bounds).max(axis=0) + 100 * self.typical) * ROUNDING
+        return (np.abs(bounds).max(axis=0) + np.diff(self.matrix.indptr).clip(100) * self.typical) * ROUNDING
 
     def misses(self, activity: Floats) -> Floats:
         """By how many typical coefficients each row is outside its bounds."""

@@ -23,9 +23,10 @@ from allocdsl.runtime.run import Run
 _LOG = logging.getLogger(__name__)
 _PRECISION = 1e-5
 _MOST_TRIES = 24
-_MOST_FAILURES = 3  # in a row
+_MOST_FAILURES = 3  # in a row; one fewer in a program of many units
 _SLIGHT = 2e-3  # of the LP's value: a gain that is not worth another LP
 _LARGE = 100_000  # options, from which the LPs have only each unit's best few
+_MANY_UNITS = 30_000
 _USED = 1e-2
 _STRIDE = 0.4  # of the partly open sets, settled in each step of a dive
 _FOR_THE_DIVE = 0.5  # of the time
@@ -70,11 +71,12 @@ class SwitchSearch:
         """Whether it found better switches."""
         first, failures, self._run = self.relaxation, 0, run
         share, shunned = 0.5, np.zeros(len(self._open))
+        most_failures = _MOST_FAILURES - (self._free.unit_count > _MANY_UNITS)
         for _ in range(_MOST_TRIES):
             gain = self._gains() * 0.3**shunned
             order = np.argsort(-gain, kind="stable")[: np.count_nonzero((gain > 1e-3) & (shunned < 3))]
             is_slight = gain[order].sum() < _SLIGHT * abs(self.relaxation.merit)
-            if not len(order) or is_slight or failures == _MOST_FAILURES or run.expired:
+            if not len(order) or is_slight or failures == most_failures or run.expired:
                 break
             flipped = self._apart(order)[: max(int(share * len(order)), 1)]
             trial = self._open.copy()

@@ -75,14 +75,14 @@ class Walk:
     def __len__(self) -> int:
         return len(self._play)
 
-    def cooled(self, run: Run, length: int, warmth: float, scale: float, seed: int) -> Floats:
+    def cooled(self, run: Run, length: float, warmth: float, scale: float, seed: int) -> Floats:
         """The options taken at the best step of a cooling. Its heat counts in `warmth`, its weights in `scale`."""
         rows, options, units = self._rows, self._options.copy(), self._units.copy()
         table, random = np.zeros((len(rows.lower), FIELDS)), np.random.default_rng(seed)
         table[:, ACTIVITY], table[:, LOWER], table[:, UPPER] = rows.matrix @ options[:, TAKEN], rows.lower, rows.upper
         table[:, SIDE] = side = np.select([rows.price > 0, rows.price < 0], [rows.upper, rows.lower])
         activity, price, boost = table[:, ACTIVITY], np.abs(rows.price), np.ones(len(table))
-        chains = length * max(_CHAINS * len(options), _LEAST_CHAINS) // _STEPS
+        chains = int(length * max(_CHAINS * len(options), _LEAST_CHAINS)) // _STEPS
         floor = np.ones(MET)  # of the boost, by priority
         typical = abs(rows.matrix).sum(axis=1) / np.diff(rows.matrix.indptr)
         best: tuple[float, ...] = (np.inf,)
