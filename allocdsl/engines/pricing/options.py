@@ -53,7 +53,7 @@ class Options:
         print_ = _fingerprints(problem, readings)[pairs]
         signature = _hash_sums(unit, mixed(_hash_sums(option, print_, len(unit))), count)
         signature += mixed((least * 2 + most).view(np.uint64))
-        signature = np.where(most <= 1, signature, np.arange(count, dtype=np.uint64))
+        signature = np.where(most <= 1, signature, mixed(~np.arange(count, dtype=np.uint64)))
         _, leader, kind, copies = np.unique(signature, return_index=True, return_inverse=True, return_counts=True)
         by_ticket = np.argsort(leader)
         leader, kind, copies = leader[by_ticket], np.argsort(by_ticket)[kind], copies[by_ticket]

@@ -36,6 +36,8 @@ def maximize_welfare(
     step, smallest = 1 / whole[1] if whole else 0.0, float(pairs.value[pairs.value > 0].min(initial=np.inf))
     grid = _grid(goal, np.maximum(least, min(smallest, most.max()) if goal.curve is None else least), most, step)
     height, slope = _lines(welfare, grid, step if goal.curve is None or step else 0.0)
+    is_drawn = np.isfinite(height) & np.isfinite(slope)  # a total that can only be 0 may have no line
+    height, slope = np.where(is_drawn, height, 0.0), np.where(is_drawn, slope, 0.0)
     unit = float(np.median(slope[:, -len(grid[0]) // 3]) * np.abs(totals.value).mean()) if len(totals.value) else 0.0
     unit = unit if unit > 0 else 1.0
     if welfare.positive_first and math.isfinite(smallest):
@@ -68,7 +70,7 @@ def maximize_welfare(
     search.maximize(objective)
     if (best := search.best) is None:
         return None, False
-    proven, applies = search.is_reached(objective), objective.applies(best)
+    proven, applies = search.is_reached(objective), objective.applies(best) and bool(is_drawn.all())
     if not last:
         reached = totals.at(best)
         master.lower[segments.column] = master.upper[segments.column] = 0.0
@@ -114,4 +116,5 @@ def _lines(welfare: Welfare, grid: Floats, step: float) -> tuple[Floats, Floats]
     line = np.maximum(np.arange(grid.shape[1]), first)
     height, slope, at = (np.take_along_axis(each, line, 1) for each in (height, slope, grid))
     weight = welfare.weight[:, None]
-    return weight * (height + slope * (grid - at)), weight * slope
+    with np.errstate(invalid="ignore"):
+        return weight * (height + slope * (grid - at)), weight * slope

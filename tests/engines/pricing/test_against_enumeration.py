@@ -81,3 +81,17 @@ def test_large_tiny_and_nearly_equal_numbers(seed):
 @given(models(allowances=False))
 def test_other_back_ends(backend, text):
     is_sound(text, backend)
+
+
+def test_an_agent_with_no_option_is_no_copy_of_one_who_takes_several():
+    for one, other in ("ab", "ba"):
+        _, is_optimum = is_sound(f"""
+            preferences {{
+              {one}: top > r > s
+              {other}: top
+            }}
+            quota each resource takes at most 1
+            require min(rank) for each agent >= 2
+            maximize count
+        """)
+        assert is_optimum
