@@ -3,7 +3,7 @@
 options, rules, master     Problem -> a program in which each unit of agents chooses among its options
 interior_point, lagrangian its LP, solved by block elimination; the prices, and the bound that they prove
 diving, switches           a whole point near the LP's optimum; which sets to open under `or none`
-walk, chains               annealing at the LP's prices, compiled by numba
+walking, walk, chains      annealing at the LP's prices, compiled by numba; also over whole bundles (bundles)
 large_neighbourhood        small MILPs around what the point loses against the bound (neighbourhoods)
 knapsacks, volume, core    tight knapsacks; one MILP over all that could still matter
 primal                     these in turn, from an LP's solution

@@ -16,6 +16,7 @@ from allocdsl.engines.pricing import interior_point
 from allocdsl.engines.pricing.lagrangian import penalties
 from allocdsl.engines.pricing.master import Master
 from allocdsl.engines.pricing.neighbourhoods import WHOLE, Neighbourhoods
+from allocdsl.engines.pricing.options import Options
 from allocdsl.engines.pricing.sparse_program import RULE, SparseProgram
 from allocdsl.errors import BackendError
 from allocdsl.formulation import Program
@@ -53,7 +54,7 @@ def rounded(
         values = values if brief.expired else _snapped(thinned, count)
     if (left := _MOST_SPLIT / max(len(_split(values[:count])), 1)) < 1:  # the LPs were cut short
         drawn = np.flatnonzero((random.random(program.unit_count) > left)[options.unit])
-        values[drawn] = by_lot(master, values)[drawn]
+        values[drawn] = by_lot(options, values)[drawn]
     leeway = np.where((program.matrix.minimum(0).sum(axis=1) < 0) | (program.row_lower > 0), np.inf, 0.0)
     for is_wide in (True, False):
         split = _split(values[:count])
@@ -80,7 +81,7 @@ def rounded(
         found = _dive(part.program, options.unit[own], len(own) + np.flatnonzero(is_count), is_wide, run)
         if found is not None:
             values[columns] = found[: len(columns)]
-    return master.completed(by_lot(master, values))
+    return master.completed(by_lot(options, values))
 
 
 def _priced_out(program: SparseProgram, cost: Floats, prices: Floats) -> tuple[SparseProgram, Floats]:
@@ -182,9 +183,9 @@ def _raised(lp: Program, split: Ints, values: Floats, unit: Ints) -> Program:
     return replace(lp, lower=lower, upper=upper)
 
 
-def by_lot(master: Master, values: Floats) -> Floats:
+def by_lot(options: Options, values: Floats) -> Floats:
     """Rounds what is still split by systematic sampling, which keeps each unit's total to within one."""
-    options, random = master.options, np.random.default_rng(1)
+    random = np.random.default_rng(1)
     whole = np.floor((values := _snapped(values, len(options))[: len(options)]) + WHOLE)
     running = np.cumsum(rest := np.where(values - whole > WHOLE, values - whole, 0.0))
     before = np.append(0.0, running)[options.by_unit.start[:-1]]

@@ -11,7 +11,6 @@ import logging
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -32,9 +31,7 @@ _WIDTH = len(_MOVES_PER_SEED)
 _FIRST_SIZE, _LEAST_SIZE, _MOST_SIZE = 250, 60, 6_000  # moves
 _NODES = 30
 _BRANCHED = 550, 3_000  # the size up to which MILPs grow: by default, and when a gap is named
-_CORES = 2
-_HEAT_OF_LOSS = 5.0  # the scale of a walk, in mean losses of the rows that have one
-_WARMER = 3.0  # one walk than the other; and while rows stay missed, than the walk before
+CORES = 2
 
 _Effort: TypeAlias = Literal["relaxed", "branched", "stopped"]  # an LP, a MILP to its end, or one to its limit
 
@@ -78,47 +75,18 @@ class Descent:
         self._master, self._program, self._cost, self._step, self._near = master, program, cost, step, near
         self._size, self._random = float(_FIRST_SIZE), np.random.default_rng(len(program.priority))
         self.point = self.judged(taken)
-        self.guide: Floats | None = None  # the auxiliary columns, for a walk from a point that misses rows
-        self.walks, self._warmth = 0, 2.0
 
     def judged(self, taken: Floats) -> Point:
         return Point.of(self._master, self._program, self._cost, taken)
 
     def aim(self, program: SparseProgram) -> None:
         """Go on from the same point, with other bounds on the rows."""
-        self._program, self._size, self.walks = program, float(_FIRST_SIZE), 0
+        self._program, self._size = program, float(_FIRST_SIZE)
         self.point = self.judged(self.point.values)
-
-    def walk(self, run: Run, length: float) -> Point:
-        """The point after two walks side by side, one cooler than the other."""
-        from allocdsl.engines.pricing.walk import Walk  # numba is slow to load
-
-        near, values, count = self._near, self.point.values, self._program.option_count
-        if self.point.tier == MET:
-            losses = near.losses(values, self.point.activity)
-            scale = max(_HEAT_OF_LOSS * losses.sum() / max(np.count_nonzero(losses), 1), near.scale)
-        else:
-            assert self.guide is not None
-            values, scale = (
-                np.append(values[:count], self.guide),
-                near.scale * self._warmth * _WARMER ** min(self.walks, 1),
-            )
-        walk, seeds = Walk(self._program, near.prices, values, scale / 2), self._random.integers(2**32, size=_CORES)
-        warmths = scale, scale / _WARMER
-        scales = (scale, 2 * scale) if length > 1 else warmths
-        with ThreadPoolExecutor(_CORES, "allocdsl-search") as pool:
-            found = list(pool.map(partial(walk.cooled, run, length), warmths, scales, seeds.tolist()))
-        start, self.walks = self.point, self.walks + 1
-        for point in map(self.judged, found):
-            _LOG.log(5, "walk at %.1f: missed %s, worth %.4f", scale / near.scale, point.missed, point.worth)
-            self.point = point if point.beats(self.point) else self.point
-        if start.tier < MET and self.point.missed[start.tier] < start.missed[start.tier] / 2:
-            self._warmth, self.walks = scale / near.scale, 1
-        return self.point
 
     def rounds(self, run: Run) -> Iterator[Point]:
         """The point after each round, until time runs out."""
-        with ThreadPoolExecutor(_CORES, "allocdsl-search") as pool:
+        with ThreadPoolExecutor(CORES, "allocdsl-search") as pool:
             while not run.expired:
                 start, seeds = self.point, self._random.integers(2**32, size=_WIDTH).tolist()
                 for found, effort in pool.map(self._searcher(start, run), range(_WIDTH), seeds):

@@ -12,13 +12,14 @@ import numpy as np
 from allocdsl.engines.pricing.diving import by_lot, rounded
 from allocdsl.engines.pricing.knapsacks import Knapsacks
 from allocdsl.engines.pricing.lagrangian import Prices, Relaxation
-from allocdsl.engines.pricing.large_neighbourhood import Descent, Point
+from allocdsl.engines.pricing.large_neighbourhood import Point
 from allocdsl.engines.pricing.lists import with_counts_chosen
 from allocdsl.engines.pricing.master import Master
 from allocdsl.engines.pricing.neighbourhoods import Neighbourhoods
 from allocdsl.engines.pricing.objective import Objective
 from allocdsl.engines.pricing.sparse_program import HOPED, MET, SparseProgram
 from allocdsl.engines.pricing.switches import SwitchSearch, are_unsettled
+from allocdsl.engines.pricing.walking import WalkingDescent
 from allocdsl.ir import Floats
 from allocdsl.runtime.run import Run
 
@@ -69,21 +70,25 @@ def start(
     cost: Floats,
     relaxation: Relaxation,
     step: float = 0.0,
-) -> tuple[Descent, float]:
+) -> tuple[WalkingDescent, float]:
     """Rounds the relaxation. Returns a descent from there, and the worth to aim at."""
     master, fixed = keeper.master, program
 
-    def begun(fixed: SparseProgram, relaxation: Relaxation) -> Descent:
+    def begun(fixed: SparseProgram, relaxation: Relaxation) -> WalkingDescent:
         near = Neighbourhoods(master, program, relaxation.prices)
-        descent = Descent(master, program, cost, step, near, by_lot(master, relaxation.values))
+        descent = WalkingDescent(master, program, cost, step, near, by_lot(master.options, relaxation.values))
         count = program.option_count
-        if count >= _FEW_TO_WALK and relaxation.meets_rows and not cost[count:][(fixed.lower < fixed.upper)[count:]].any():
+        if (
+            count >= _FEW_TO_WALK
+            and relaxation.meets_rows
+            and not cost[count:][(fixed.lower < fixed.upper)[count:]].any()
+        ):
             descent.guide = np.where(fixed.integer, np.rint(relaxation.values), relaxation.values)[count:]
         if descent.guide is None or not _is_rough(program):
             descent.point = descent.judged(rounded(master, fixed, cost, relaxation.values, near, keeper.run))
         return descent
 
-    def early(switches: SwitchSearch) -> Descent:
+    def early(switches: SwitchSearch) -> WalkingDescent:
         """In case the search for better switches takes all the time."""
         descend(keeper, objective, descent := begun(switches.program, switches.relaxation), None, enough=HOPED)
         descent.walks = 0  # that one was short
@@ -110,30 +115,35 @@ def start(
 def descend(
     keeper: Keeper,
     objective: Objective,
-    descent: Descent,
+    descent: WalkingDescent,
     aim: float | None,
     patience: int = _REPAIR_PATIENCE,
     enough: int = MET,
 ) -> Point:
     """Improves a point until it stalls; with no `aim` for its worth, only until it reaches the tier `enough`."""
 
-    def is_enough(point: Point) -> bool:
-        keeper.consider(objective, point)
-        return (point.tier >= enough and (aim is None or aim - point.worth < 1e-6)) or keeper.is_done(objective)
+    def distance(point: Point) -> float:
+        if point.tier < MET:
+            return point.missed[point.tier]
+        return 0.0 if aim is None else min(aim, descent.ceiling) - point.worth
 
     def gap(point: Point) -> float:
         size = objective.size or abs(objective.score(point.values)) or 1e-9
-        return math.inf if aim is None or point.tier < MET else (aim - point.worth) * objective.unit / size
+        return math.inf if point.tier < MET else distance(point) * objective.unit / size
 
-    def distance(point: Point) -> float:
-        return point.missed[point.tier] if point.tier < MET else (aim or 0.0) - point.worth
+    def is_enough(point: Point) -> bool:
+        keeper.consider(objective, point)
+        return (point.tier >= enough and (aim is None or distance(point) < 1e-6)) or keeper.is_done(objective)
 
     length = max(patience // 4, 1) if enough == MET else 0.25
     while descent.guide is not None and not is_enough(before := descent.point) and not keeper.run.expired:
         if descent.walks and gap(before) < _WORTH_A_WALK:
             break
+        if descent.walks and not descent.has_bundled and descent.walk_by_bundles(keeper.run):
+            continue
         point = descent.walk(keeper.run, length)
-        if point.tier == before.tier and distance(point) >= _PROGRESS * distance(before):
+        is_stuck = point.tier == before.tier and distance(point) >= _PROGRESS * distance(before)
+        if is_stuck and descent.has_bundled:
             break
     mark, idle, share = (-1, math.inf), 0, _AFTER_WALKS if descent.walks else 1.0
     for point in chain([descent.point], descent.rounds(keeper.run)):
@@ -161,7 +171,7 @@ def _is_rough(program: SparseProgram) -> bool:
     return bool(np.count_nonzero(is_uneven) > _ROUGH)
 
 
-def _pack(keeper: Keeper, objective: Objective, knapsacks: Knapsacks, descent: Descent, prices: Prices) -> None:
+def _pack(keeper: Keeper, objective: Objective, knapsacks: Knapsacks, descent: WalkingDescent, prices: Prices) -> None:
     objective.packing = knapsacks.bound(objective.cost(len(prices.reduced)), prices)
     objective.tighten(objective.proven_by(objective.packing.prices))
     random, idle = np.random.default_rng(0), 0

@@ -17,11 +17,11 @@ import numpy as np
 from allocdsl.engines.pricing import primal
 from allocdsl.engines.pricing.core import decide
 from allocdsl.engines.pricing.lagrangian import Relaxation
-from allocdsl.engines.pricing.large_neighbourhood import Descent
 from allocdsl.engines.pricing.master import Tag
 from allocdsl.engines.pricing.objective import Form, Objective
 from allocdsl.engines.pricing.search import Floor, Search
 from allocdsl.engines.pricing.sparse_program import HELD, HOPED, SparseProgram
+from allocdsl.engines.pricing.walking import WalkingDescent
 from allocdsl.formulation import Linear
 from allocdsl.formulation.scaling import scaled
 from allocdsl.ir import Floats
@@ -110,7 +110,7 @@ class _Worst:
         upper[hopeless] = 0.0
         return bool(hopeless.any())
 
-    def _decide(self, descent: Descent) -> None:
+    def _decide(self, descent: WalkingDescent) -> None:
         """Asks the back end for the next level, while a few coarse steps lie between the best and the bound."""
         search, objective, step = self._search, self.objective, self.objective.step
         while not self._is_over() and search.best is not None:
@@ -118,7 +118,7 @@ class _Worst:
             if not _PASSES[-1][1] * abs(reached) < gap < _FEW_STEPS * step or reached == self._asked:
                 return
             self._prune()
-            self._asked, run = reached, search.run.part(search.run.remaining / 3)
+            self._asked, run = reached, search.run.part(search.run.remaining / 2)
             values, is_refuted = decide(self._at(reached + step), run)
             search.was_cut_short |= run.expired
             if is_refuted:

@@ -32,7 +32,7 @@ def test_a_walk_mends_the_rows_near_the_bound_and_repeats(rule):
     program, measure = master.program(), problem.goals[0].measure
     cost = master.options.sums(measure.rows, measure.values).combined(1.0, len(program.lower))
     relaxed = relax(program, master.options, cost, lambda: False)
-    start = Point.of(master, program, cost, by_lot(master, relaxed.values))
+    start = Point.of(master, program, cost, by_lot(master.options, relaxed.values))
     walk = Walk(program, relaxed.prices, start.values, 1.0)
     first, second = (walk.cooled(Run(Settings()), 1, 1.0, 1.0, 7) for _ in range(2))
     end = Point.of(master, program, cost, first)
