@@ -28,7 +28,7 @@ class Agents:
         ties = [_ties(problem, each, barred) for each in togethers]
         if ties:
             one, other = map(np.concatenate, zip(*ties, strict=True))
-            self._bundle = components(one, other, problem.pair_count)
+            self._bundle = np.unique(components(one, other, problem.pair_count), return_inverse=True)[1]
             party = components(problem.pair_agent[one], problem.pair_agent[other], len(party))
         self._party = np.zeros(int(self._bundle.max(initial=-1)) + 1, dtype=np.int64)
         self._party[self._bundle] = party[problem.pair_agent]

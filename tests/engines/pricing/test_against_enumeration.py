@@ -83,15 +83,15 @@ def test_other_back_ends(backend, text):
     is_sound(text, backend)
 
 
-def test_an_agent_with_no_option_is_no_copy_of_one_who_takes_several():
-    for one, other in ("ab", "ba"):
-        _, is_optimum = is_sound(f"""
-            preferences {{
-              {one}: top > r > s
-              {other}: top
-            }}
-            quota each resource takes at most 1
-            require min(rank) for each agent >= 2
-            maximize count
-        """)
-        assert is_optimum
+@given(st.permutations("ab"))
+def test_an_agent_with_no_option_is_no_copy_of_one_who_takes_several(names):
+    _, is_optimum = is_sound(f"""
+        preferences {{
+          {names[0]}: top > r > s
+          {names[1]}: top
+        }}
+        quota each resource takes at most 1
+        require min(rank) for each agent >= 2
+        maximize count
+    """)
+    assert is_optimum
