@@ -50,11 +50,12 @@ class StandardLp:
 
 
 def follow(
-    lp: StandardLp, owner: Ints, expired: Callable[[], bool], precision: float, sifts: bool = True
+    lp: StandardLp, owner: Ints, is_over: Callable[[Floats], bool], precision: float, sifts: bool = True
 ) -> tuple[Floats, Floats]:
     """Values and duals at which no product of a value and its reduced cost is much above `precision`.
 
-    `owner` has each option's unit, and -1 for other columns. The matrix is stored by column.
+    `owner` has each option's unit, and -1 for other columns. The matrix is stored by column. `is_over` is
+    shown the duals before each step.
     """
     boxed, y = np.isfinite(lp.upper), np.zeros(len(lp.right))
     x = np.stack([lp.start, np.where(boxed, lp.upper - lp.start, 1.0)])  # values, and distances from upper bounds
@@ -72,10 +73,10 @@ def follow(
         history.append(mu)
         is_crawling = part.count > _COSTLY and len(history) > 2 and _GOOD_ENOUGH > mu > history[-3] / 4
         is_solved = missed < 100 * _FEASIBLE if mu < precision else is_crawling and missed < _FEASIBLE
-        if is_solved or mu < precision * 1e-3 or is_lost or expired():
+        if is_solved or mu < precision * 1e-3 or is_lost or is_over(y):
             break
         if len(part.aside) and mu > _ASTRAY * (least_mu := min(least_mu, mu)):
-            return follow(lp, owner, expired, precision, sifts=False)
+            return follow(lp, owner, is_over, precision, sifts=False)
         dear = max(mu / _NEGLIGIBLE, mu**0.5)
         needless = (
             (part.x[: part.count] < _NEGLIGIBLE)

@@ -50,7 +50,7 @@ def rounded(
         jitter = cost + 1e-2 * np.append(random.random(count), np.zeros(len(cost) - count))
         face = program.within(lower, upper)
         brief = run.part(run.remaining / 2)
-        thinned = interior_point.solve(face, jitter, penalty / program.typical, lambda: brief.expired, 1e-6).values
+        thinned = interior_point.solve(face, jitter, penalty / program.typical, lambda _: brief.expired, 1e-6).values
         values = values if brief.expired else _snapped(thinned, count)
     if (left := _MOST_SPLIT / max(len(_split(values[:count])), 1)) < 1:  # the LPs were cut short
         drawn = np.flatnonzero((random.random(program.unit_count) > left)[options.unit])

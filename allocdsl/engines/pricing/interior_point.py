@@ -16,6 +16,7 @@ from scipy import sparse
 from allocdsl.engines.pricing.central_path import StandardLp, follow
 from allocdsl.engines.pricing.sparse_program import SparseProgram
 from allocdsl.ir import Floats
+from allocdsl.ir.arrays import scatter
 
 _FIRST_VALUE = 10.0  # at most, of a column that earns nothing: a distance's upper bound is far from where it ends
 
@@ -29,10 +30,13 @@ class Relaxed:
 
 
 def solve(
-    program: SparseProgram, cost: Floats, penalty: Floats, expired: Callable[[], bool], precision: float = 1e-7
+    program: SparseProgram, cost: Floats, penalty: Floats, is_over: Callable[[Floats], bool], precision: float = 1e-7
 ) -> Relaxed:
-    """Maximize the cost, less each row's penalty for each unit by which it is missed. Costs should be near 1."""
-    values, prices = program.lower.copy(), np.zeros(program.row_count)
+    """Maximize the cost, less each row's penalty for each unit by which it is missed. Costs should be near 1.
+
+    It stops early if `is_over` says so of the prices so far.
+    """
+    values = program.lower.copy()
     columns = np.flatnonzero(program.lower < program.upper)
     matrix, shift = program.matrix[:, columns], program.matrix @ program.lower
     room = (program.upper - program.lower)[columns]
@@ -44,7 +48,7 @@ def solve(
     unit = program.unit[columns]
     if not len(rows):
         values[columns] += room * (cost[columns] > 0)
-        return Relaxed(values, prices)
+        return Relaxed(values, np.zeros(program.row_count))
     is_option = unit >= 0
     start = np.where(cost[columns] > 0, room / 2, np.minimum(room / 2, _FIRST_VALUE))
     most = np.minimum(upper[: program.unit_count], 1e9)[unit[is_option]]
@@ -59,10 +63,13 @@ def solve(
     shared = _sharing(standard.matrix, np.flatnonzero(is_option))
     owner = np.concatenate([unit, np.full(len(standard.cost) - len(unit), -1)])
     sharing = replace(standard, matrix=(shared @ standard.matrix).tocsc(), right=shared @ standard.right)
-    found, duals = follow(sharing, owner, expired, precision)
+
+    def priced(duals: Floats) -> Floats:
+        return scatter(rows, -(shared.T @ duals), program.row_count, 0.0)
+
+    found, duals = follow(sharing, owner, lambda duals: is_over(priced(duals)), precision)
     values[columns] += np.clip(found[: len(columns)], 0.0, room)
-    prices[rows] = -(shared.T @ duals)
-    return Relaxed(values, prices)
+    return Relaxed(values, priced(duals))
 
 
 def _standard_form(

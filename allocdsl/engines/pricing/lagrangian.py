@@ -17,6 +17,7 @@ from allocdsl.ir.tolerances import TIE
 PENALTY = 200.0  # where a typical option is worth 1
 _LATER_HOPE = 0.04  # of its penalty, which caps its price, and so what the bound loses if it is just missed
 _ESCALATION = (1.0, 100.0, 10_000.0)
+_SUSPECT = 10.0  # a price from which it is worth a pass to see whether the rows can be met at all
 _NEGLIGIBLE = 1e-7
 _MET = 1e-3  # typical coefficients: an LP's row that is missed by less is met
 
@@ -68,14 +69,27 @@ def relax(
     expired: Callable[[], bool],
     precision: float = 1e-7,
     insist: bool = True,
+    until_refuted: bool = False,
 ) -> Relaxation:
-    """Solve the LP with elastic rows. With `insist`, their penalty rises until they are met or proven too tight."""
+    """Solve the LP with elastic rows. With `insist`, their penalty rises until they are met or proven too tight.
+
+    With `until_refuted` it stops at the first such proof, and its values then mean nothing.
+    """
+
+    def is_refuted(prices: Floats) -> bool:
+        return Prices.of(program, options, 0 * cost, prices).bound < -_MET
+
+    def is_over(prices: Floats) -> bool:
+        return expired() or (
+            until_refuted and (np.abs(prices) * program.typical).max() > _SUSPECT and is_refuted(prices)
+        )
+
     for factor in _ESCALATION:
         penalty = penalties(program) * factor * np.where(program.priority > HOPED, _LATER_HOPE, 1.0)
-        found = interior_point.solve(program, cost, penalty / program.typical, expired, precision)
+        found = interior_point.solve(program, cost, penalty / program.typical, is_over, precision)
         misses = program.misses(program.matrix @ found.values)
         meets_rows = bool(misses.max(initial=0.0) < _MET)
-        infeasible = not meets_rows and Prices.of(program, options, 0 * cost, found.prices).bound < -_MET
+        infeasible = not meets_rows and is_refuted(found.prices)
         if meets_rows or infeasible or not insist or expired():
             break
     merit = float(cost @ found.values - penalty @ np.where(misses < _MET, 0.0, misses))

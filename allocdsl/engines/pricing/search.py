@@ -121,7 +121,7 @@ class Search:
     def bounded(self, objective: Objective, cost: Floats) -> Relaxation:
         """Solves the objective's LP, and takes its bound. Hopes that the LP cannot meet are first lowered."""
         master, hopes = self.master, self._hopes
-        relaxation = self.relaxed(master.program(), cost, insist=not hopes)
+        relaxation = self.relaxed(master.program(), cost, insist=not hopes, until_refuted=self._best is None)
         if hopes and not relaxation.meets_rows and relaxation.is_finished:
             (hoped, rows), self._hopes = hopes[-1], hopes[:-1]
             master.row_lower[rows.index] = -np.inf
@@ -135,9 +135,13 @@ class Search:
         self._report()
         return relaxation
 
-    def relaxed(self, program: SparseProgram, cost: Floats, insist: bool = True) -> Relaxation:
+    def relaxed(
+        self, program: SparseProgram, cost: Floats, insist: bool = True, until_refuted: bool = False
+    ) -> Relaxation:
         run = self.run.part(self.run.remaining * _FOR_PRICES)
-        relaxation = relax(program, self.master.options, cost, lambda: run.expired, insist=insist)
+        relaxation = relax(
+            program, self.master.options, cost, lambda: run.expired, insist=insist, until_refuted=until_refuted
+        )
         self.was_cut_short |= run.expired
         return relaxation
 
