@@ -27,6 +27,7 @@ _FOR_SWITCHES = 0.45  # of the time that is left
 _PROGRESS = 0.8  # a round makes progress if it brings the distance from the bound below this share of the last mark
 _PATIENCE = ((2e-4, 1), (1e-3, 2), (4e-3, 6), (math.inf, 25))  # rounds without progress, by the relative gap
 _AFTER_WALKS = 0.25  # of that patience
+_NEAR_A_PROOF = 1.1  # steps from the bound, at which it is worth a few more rounds
 _FEW_TO_WALK = 10_000  # options; with fewer, MILPs are done before a walk's compiled code is loaded
 _WORTH_A_WALK = 3e-3  # the least relative gap, after the first
 _ROUGH, _UNEVEN = 20, 1.9  # rows, and the ratio of coefficients within each
@@ -145,16 +146,18 @@ def descend(
         is_stuck = point.tier == before.tier and distance(point) >= _PROGRESS * distance(before)
         if is_stuck and descent.has_bundled:
             break
-    mark, idle, share = (-1, math.inf), 0, _AFTER_WALKS if descent.walks else 1.0
+    mark, idle = (-1, math.inf), 0
     for point in chain([descent.point], descent.rounds(keeper.run)):
         if is_enough(point):
             break
         if point.tier == MET and aim is not None:
             allowed = next(rounds for widest, rounds in _PATIENCE if gap(point) <= widest)
-            allowed = math.ceil(allowed * share)
+            allowed = math.ceil(allowed * _AFTER_WALKS) if descent.walks else allowed
+            if distance(point) * objective.unit < _NEAR_A_PROOF * objective.step:
+                allowed = max(allowed, _REPAIR_PATIENCE)
             allowed = allowed if keeper.run.settings.gap is None else 10**9
         else:
-            allowed = max(math.ceil(patience * share), 2)
+            allowed = min(patience, _REPAIR_PATIENCE) if descent.walks else patience
             if keeper.best is None:
                 allowed = min(_FIRST_PATIENCE[0] + len(keeper.master.options) // 1000, _FIRST_PATIENCE[1])
         gained = point.tier > mark[0] or distance(point) < _PROGRESS * mark[1]
