@@ -24,7 +24,7 @@ from allocdsl.ir import (
     Problem,
     ProfileGoal,
     ViolationGoal,
-    as_whole,
+    as_integers,
 )
 from allocdsl.ir.tolerances import (
     DECIMAL_NOISE,
@@ -207,7 +207,7 @@ def goal_step(tally: Tally, goal: Goal) -> float:
         if isinstance(goal, FairGoal) and (goal.combine in ("nash", "ces", "welfare") or np.any(goal.weight != 1)):
             return 0.0
         parts = [numbers, *([problem.utility_cap.limit] if measure.is_utility and problem.utility_cap else [])]
-    decimals = as_whole(np.concatenate([part[np.isfinite(part)] for part in parts]))
+    decimals = as_integers(np.concatenate([part[np.isfinite(part)] for part in parts]))
     return 0.0 if decimals is None else 1 / decimals[1]
 
 

@@ -110,7 +110,7 @@ def _total(rows: Rows, text: str, place: Place, sets: Sequence[ir.Selection], te
     ]
     if len(sums) < len(terms):
         return total
-    exact = ir.as_whole(np.concatenate(sums))  # so that terms which cancel leave exactly 0
+    exact = ir.as_integers(np.concatenate(sums))  # so that terms which cancel leave exactly 0
     values = np.sum(sums, axis=0) if exact is None else exact[0].reshape(len(sums), -1).sum(axis=0) / exact[1]
     return replace(total, kind="sum", values=values)
 

@@ -11,7 +11,19 @@ from allocdsl import words
 from allocdsl.audit.tally import Tally
 from allocdsl.explain import phrases
 from allocdsl.explain.edits import Constraint
-from allocdsl.ir import Allocation, Axiom, Floats, Ints, NoWorse, Problem, Quota, Rule, Signature, Threshold, as_whole
+from allocdsl.ir import (
+    Allocation,
+    Axiom,
+    Floats,
+    Ints,
+    NoWorse,
+    Problem,
+    Quota,
+    Rule,
+    Signature,
+    Threshold,
+    as_integers,
+)
 from allocdsl.words import counted, measured, number, plain
 
 End: TypeAlias = Literal["lower", "upper"]
@@ -98,7 +110,7 @@ def grain(constraint: Bounded, end: End) -> float:
     numbers = bounds if values is None or is_percent(constraint, end) else np.concatenate([bounds, values])
     size = np.abs(bounds).max(initial=0) or np.abs(numbers).max(initial=0) or 1
     rough = float(10 ** (np.floor(np.log10(size)) + 1 - _DIGITS))
-    decimals = as_whole(numbers)
+    decimals = as_integers(numbers)
     if decimals is None or (isinstance(constraint, Threshold) and constraint.measure.kind == "mean"):
         return rough
     return max(1 / decimals[1], min(1.0, rough / 1000))

@@ -13,7 +13,7 @@ import numpy as np
 
 from allocdsl import words
 from allocdsl.audit.tally import Tally
-from allocdsl.engines.flow.counts import Count, Counting, least_whole, most_whole
+from allocdsl.engines.flow.counts import Count, Counting, ceil_count, floor_count
 from allocdsl.engines.flow.network import Network, crossing
 from allocdsl.engines.flow.solver import shortage
 from allocdsl.explain import phrases
@@ -243,7 +243,7 @@ def hall_violator(problem: Problem, run: Run) -> HallViolator | None:
     if found is None:
         return None
     integral = allow.fractions is None
-    room = most_whole(counting.room) if integral else counting.room
+    room = floor_count(counting.room) if integral else counting.room
     asking, giving = _rows(network, found.asking, "lower", integral), _rows(network, found.giving, "upper", integral)
     cut = HallViolator(problem, asking, giving, room, [])
     if not any(_is_capacity(each.count) for each in cut.giving):
@@ -269,6 +269,6 @@ def _rows(network: Network, arcs: Ints, end: End, integral: bool) -> list[Rows]:
         count, rows = network.counts[position], network.arc_row[arcs[network.arc_count[arcs] == position]]
         amounts = (count.lower if end == "lower" else count.upper)[rows]
         found.append(
-            Rows(count, rows, (least_whole if end == "lower" else most_whole)(amounts) + 0.0 if integral else amounts)
+            Rows(count, rows, (ceil_count if end == "lower" else floor_count)(amounts) + 0.0 if integral else amounts)
         )
     return found

@@ -76,10 +76,10 @@ def greatest(model: Formulation, options: Sequence[Linear], push: Push) -> Linea
         return options[0]
     units, count = scaled(Linear.stack(options), model.integer), len(options[0])
     least, most = (end.reshape(len(options), count) for end in model.extent(units.rows))
-    if units.whole:
+    if units.integral:
         least, most = np.floor(least), np.ceil(most)
     highest, row = most.max(axis=0), np.tile(np.arange(count), len(options))
-    top = Linear.of(model.add_columns(count, least.max(axis=0), highest, units.whole))
+    top = Linear.of(model.add_columns(count, least.max(axis=0), highest, units.integral))
     if push != "up":
         model.add_rows(top[row] - units.rows, lower=0.0)
     if push != "down":

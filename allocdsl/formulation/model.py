@@ -55,7 +55,7 @@ class Formulation(Builder):
         rows = Linear(rows.row, rows.column, rows.value, np.zeros(len(rows)))
         rows, lower, upper = (rows if bounded.all() else rows[bounded]).merged(), lower[bounded], upper[bounded]
         units = scaled(rows, self.integer)
-        if units.whole:
+        if units.integral:
             self.add_rows(units.rows, ceil(lower * units.scale, units.scale), floor(upper * units.scale, units.scale))
         else:
             scale = np.ones(len(rows)) if np.all(np.abs(rows.value) == 1) else row_scales(rows)
@@ -99,9 +99,9 @@ class Formulation(Builder):
         least, most, limit = least[over], most[over], limit[over]
         units = scaled(Linear.stack([total[over], Linear.constants(limit)]), self.integer)
         lowest, highest = np.minimum(least, limit) * units.scale, limit * units.scale
-        if units.whole:
+        if units.integral:
             lowest, highest = np.rint(lowest), np.rint(highest)
-        counted = Linear.of(self.add_columns(len(over), lowest, highest, units.whole), 1 / units.scale)
+        counted = Linear.of(self.add_columns(len(over), lowest, highest, units.integral), 1 / units.scale)
         self.require(total[over] - counted, lower=0.0)
         if push != "up":
             full = self.add_binaries(len(over))

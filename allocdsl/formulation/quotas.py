@@ -49,7 +49,9 @@ def violation(model: Formulation, quota: Quota) -> Sums:
 
     units = scaled(Linear.stack([short, over, count] if quota.or_none else [short, over]), model.integer)
     most = np.maximum(_reach(model, short), _reach(model, over))
-    distance = Linear.of(model.add_columns(len(count), 0.0, np.ceil(most * units.scale), units.whole), 1 / units.scale)
+    distance = Linear.of(
+        model.add_columns(len(count), 0.0, np.ceil(most * units.scale), units.integral), 1 / units.scale
+    )
     misses = [(short, short_rows), (over, over_rows)]
     if quota.or_none:
         none = model.add_binaries(len(count))
@@ -76,7 +78,7 @@ def _distance_to_list(model: Formulation, listing: Listing) -> Sums:
         scaled(offsets, model.integer),
         max(_reach(model, each).max(initial=0) for each in (offsets, -offsets)),
     )
-    columns = model.add_columns(len(listing.rows), 0.0, np.ceil(most * units.scale), units.whole)
+    columns = model.add_columns(len(listing.rows), 0.0, np.ceil(most * units.scale), units.integral)
     distance = Linear.of(columns, 1 / units.scale)
     for miss in _list_misses(model, listing):
         model.require(distance - miss, lower=0.0)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from allocdsl.formulation.linear import Linear
-from allocdsl.ir import Bools, Floats, as_whole, max_by, min_by
+from allocdsl.ir import Bools, Floats, as_integers, max_by, min_by
 from allocdsl.ir.tolerances import DECIMAL_NOISE, LAST_BITS
 
 LARGEST = 1e7  # a larger coefficient, times a solver's tolerance for whole numbers, is many units
@@ -24,7 +24,7 @@ class Scaled:
     step: float
 
     @property
-    def whole(self) -> bool:
+    def integral(self) -> bool:
         return self.step == 1
 
 
@@ -52,7 +52,7 @@ def _moderate(least: Floats, most: Floats) -> Floats:
 
 def _integer_scale(numbers: Floats) -> float | None:
     """The least factor that makes all the numbers whole, if they are short decimals or in simple ratios."""
-    if (found := as_whole(numbers)) is not None:
+    if (found := as_integers(numbers)) is not None:
         return found[1] / max(int(np.gcd.reduce(found[0], initial=0)), 1)
     from fractions import Fraction
 
@@ -72,7 +72,7 @@ def _integer_scale(numbers: Floats) -> float | None:
 
 def difference(left: Floats, right: Floats) -> Floats:
     """`left - right`, exactly for short decimals. Other numbers that differ only in their last bits are equal."""
-    if (decimals := as_whole(np.concatenate([left, right]))) is not None:
+    if (decimals := as_integers(np.concatenate([left, right]))) is not None:
         return (decimals[0][: len(left)] - decimals[0][len(left) :]) / decimals[1]
     return np.where(np.abs(left - right) <= 1e-14 * np.abs(left), 0.0, left - right)
 

@@ -109,10 +109,10 @@ def spread(model: Formulation, goal: FairGoal) -> Sums:
     units = scaled(Linear.stack([tops.rows, bottoms.rows]), model.integer)
     least, most = model.extent(units.rows)
     ends = np.floor(least.min()), np.ceil(most.max())
-    top, bottom = (Linear.of(model.add_columns(1, *ends, units.whole)) for _ in range(2))
+    top, bottom = (Linear.of(model.add_columns(1, *ends, units.integral)) for _ in range(2))
     each = np.arange(count)
     model.add_rows(Linear.stack([top - units.rows[each], units.rows[each + count] - bottom]), lower=0.0)
-    width = Linear.of(model.add_columns(1, 0.0, ends[1] - ends[0], units.whole))
+    width = Linear.of(model.add_columns(1, 0.0, ends[1] - ends[0], units.integral))
     model.add_rows(width - top + bottom, lower=0.0)
 
     def at(share: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """The array IR: a Problem, and the Allocation that answers it. It imports nothing of ours but errors and words."""
 
-from allocdsl.ir.arrays import Bools, Floats, Ints, Ragged, as_whole, dense_ranks, mask_of, max_by, min_by, scatter
+from allocdsl.ir.arrays import Bools, Floats, Ints, Ragged, as_integers, dense_ranks, mask_of, max_by, min_by, scatter
 from allocdsl.ir.axioms import AXIOMS, AxiomName
 from allocdsl.ir.couples import Joint
 from allocdsl.ir.curve import Curve

@@ -145,7 +145,7 @@ def components(one: Ints, other: Ints, node_count: int) -> Ints:
     return label
 
 
-def as_whole(values: Floats) -> tuple[Ints, int] | None:
+def as_integers(values: Floats) -> tuple[Ints, int] | None:
     """`values` as whole numbers over the least power of ten, or None if they are no short decimals.
 
     The noise that arithmetic leaves in the last bits (0.1 + 0.2) does not count as a decimal.
@@ -159,7 +159,7 @@ def as_whole(values: Floats) -> tuple[Ints, int] | None:
 
 def dense_ranks(values: Floats) -> Ints:
     """Each value's place among the distinct ones, from 0. Those that differ by arithmetic's noise alone are tied."""
-    if (decimals := as_whole(values)) is not None:
+    if (decimals := as_integers(values)) is not None:
         return np.unique(decimals[0], return_inverse=True)[1]
     distinct, position = np.unique(values, return_inverse=True)
     return np.cumsum(np.diff(distinct, prepend=distinct[0]) > 1e-15 * np.abs(distinct), dtype=np.intp)[position]

@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from allocdsl.ir.arrays import Floats, Ints, as_whole, max_by
+from allocdsl.ir.arrays import Floats, Ints, as_integers, max_by
 
 # Gaps, relative to a goal's value.
 DEFAULT_GAP = 1e-6  # within which a goal that is not whole counts as optimal
@@ -58,7 +58,7 @@ def is_integer_step(step: float) -> bool:
 
 def add_up(row: Ints, terms: Floats, count: int, least_noise: float = DECIMAL_NOISE) -> tuple[Floats, Floats]:
     """The sum of the terms of each of `count` rows, and by how much it may pass a bound. Short decimals add exactly."""
-    if (decimals := as_whole(terms)) is None:
+    if (decimals := as_integers(terms)) is None:
         sums, sizes = (np.bincount(row, each, count).astype(np.float64) for each in (terms, np.abs(terms)))
         return sums, SUM_NOISE * sizes
     integers, scale = decimals
@@ -128,7 +128,7 @@ class Resolution:
         size = np.sort(np.append(np.abs(numbers), 0.0))
         apart, largest = np.diff(size), float(size[-1])
         crowded = bool(np.any((apart > ROUNDING * size[1:]) & (apart < _CROWDED * largest)))
-        decimals = as_whole(size[1:][apart > 0])
+        decimals = as_integers(size[1:][apart > 0])
         step = 0.0 if decimals is None else max(int(np.gcd.reduce(decimals[0], initial=0)), 1) / decimals[1]
         return cls(step, largest, crowded, bool(np.any((size > 0) & (size < COST_PRECISION / 2 * largest))))
 

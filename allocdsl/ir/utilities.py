@@ -8,7 +8,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from allocdsl.ir.arrays import Floats, Ints, as_whole
+from allocdsl.ir.arrays import Floats, Ints, as_integers
 from allocdsl.ir.problem import Problem
 
 _DIGITS = 12
@@ -31,7 +31,7 @@ class ScaledUtilities:
         limit = np.zeros(0) if problem.utility_cap is None else problem.utility_cap.limit
         binding = limit < problem.agent_pairs.sums(np.maximum(problem.utility, 0))[: len(limit)]
         numbers = np.concatenate([problem.utility, limit[binding]])
-        integers, scale = as_whole(numbers) or _as_fractions(numbers) or _rounded(numbers)
+        integers, scale = as_integers(numbers) or _as_fractions(numbers) or _rounded(numbers)
         divisor = max(int(np.gcd.reduce(integers, initial=0)), 1)
         integers = integers // divisor
         if np.abs(integers).sum(dtype=np.float64) >= 2.0**59:

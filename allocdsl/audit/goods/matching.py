@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from allocdsl.audit.goods.values import Values
-from allocdsl.ir import Bools, Check, Floats, Ints, as_whole
+from allocdsl.ir import Bools, Check, Floats, Ints, as_integers
 from allocdsl.words import number
 
 _TITLE = "Theorem 7: leximin among matchings"
@@ -50,7 +50,7 @@ def check_matching(values: Values, matching: Mapping[str, str]) -> Check:
 
 
 def _level_starts(ascending: Floats) -> Ints:
-    decimals = as_whole(ascending)
+    decimals = as_integers(ascending)
     rises = np.diff(decimals[0]) > 0 if decimals else np.diff(ascending) > 1e-15 * np.abs(ascending[1:])
     return np.concatenate([[0], 1 + np.flatnonzero(rises), [len(ascending)]])
 

@@ -25,7 +25,7 @@ from allocdsl.audit.prices.knapsacks import packed
 from allocdsl.audit.prices.objectives import Objective
 from allocdsl.audit.prices.rules import by_name, rule_terms
 from allocdsl.audit.tally import Tally
-from allocdsl.ir import Allocation, Bools, Certificate, Check, Floats, Problem, Quota, Threshold, as_whole
+from allocdsl.ir import Allocation, Bools, Certificate, Check, Floats, Problem, Quota, Threshold, as_integers
 from allocdsl.ir.tolerances import SUM_NOISE
 
 
@@ -55,7 +55,7 @@ def priced_out(
             return
         if bound is not None and beyond is not None:
             yield objective.position, beyond
-            whole = None if objective.quota or objective.pairs is None else as_whole(objective.pairs)
+            whole = None if objective.quota or objective.pairs is None else as_integers(objective.pairs)
             best_so_far += whole is not None and bound + SUM_NOISE * size < objective.reached + 1 / whole[1]
 
 

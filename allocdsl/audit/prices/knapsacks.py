@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from allocdsl.ir import Bools, Floats, Quota, as_whole
+from allocdsl.ir import Bools, Floats, Quota, as_integers
 from allocdsl.ir.tolerances import COUNT_NOISE
 
 _MOST_CELLS = 50_000_000
@@ -12,7 +12,7 @@ _MOST_CELLS = 50_000_000
 
 def packed(quota: Quota, profit: Floats, usable: Bools) -> float:
     """The most profit that pairs can make within each row's upper bound, by dynamic programming over the weights."""
-    whole = None if quota.weight is None else as_whole(quota.weight[quota.rows.index])
+    whole = None if quota.weight is None else as_integers(quota.weight[quota.rows.index])
     if whole is None or whole[0].min(initial=1) < 0 or quota.soft or quota.upper_percent or quota.or_none:
         raise ValueError(f"`{quota.rule.text}` is no knapsack")
     if not np.array_equal(np.sort(quota.rows.index), np.arange(len(profit))):

@@ -32,7 +32,7 @@ from allocdsl.ir import (
     ProfileGoal,
     Quota,
     ViolationGoal,
-    as_whole,
+    as_integers,
 )
 from allocdsl.ir.tolerances import SUM_NOISE
 
@@ -208,7 +208,7 @@ def _conjugate(tally: Tally, goal: FairGoal, weight: float, price: Floats, divis
             raise ValueError("prices bound this goal only where every total that can be positive is")
         low = np.full(len(price), values[values > 0].min(initial=np.inf))
     low, high, price, factor = low[present], high[present], price[present], weight * goal.weight[present]
-    step = 1 / whole[1] if (whole := as_whole(values)) else 0.0
+    step = 1 / whole[1] if (whole := as_integers(values)) else 0.0
 
     def gain(totals: Floats) -> Floats:
         return np.nan_to_num(factor * _worth(goal, totals), nan=-np.inf, neginf=-np.inf) - price * totals

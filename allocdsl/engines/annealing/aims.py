@@ -182,7 +182,7 @@ def _welfare(network: Network, goal: FairGoal) -> Total:
     rows = units.rows.merged()
     least, most = rows.extent()
     low, high = float(least.min(initial=0.0)), float(most.max(initial=0.0))
-    step = 1.0 if units.whole and counts is None and high - low < _TABLE else (high - low or 1.0) / _TABLE
+    step = 1.0 if units.integral and counts is None and high - low < _TABLE else (high - low or 1.0) / _TABLE
     totals = (low + step * np.arange(round((high - low) / step) + 1)) / units.scale
     with np.errstate(all="ignore"):
         if goal.curve is not None:

@@ -10,7 +10,7 @@ import numpy as np
 from allocdsl.engines.annealing import spectral
 from allocdsl.engines.annealing.aims import Aim, Total, Window
 from allocdsl.engines.annealing.cells import RATIO, Network
-from allocdsl.engines.flow.counts import least_whole, most_whole
+from allocdsl.engines.flow.counts import ceil_count, floor_count
 from allocdsl.formulation import Linear
 from allocdsl.ir import Floats, Ints
 from allocdsl.ir.arrays import sum_by
@@ -37,7 +37,7 @@ def by_eigenvalues(network: Network, aim: Aim, stopped: Callable[[], bool]) -> I
     weights = np.zeros((len(units), len(units)))
     weights[ends[: len(one)], ends[len(one) :]] = value / 2
     rest = float(_most(network, Linear(rows.row, rows.column, rows.value * ~is_link, rows.constant).merged())[0])
-    capacities = np.maximum(most_whole(problem.member_bounds("resource")[1]), 0.0)
+    capacities = np.maximum(floor_count(problem.member_bounds("resource")[1]), 0.0)
     if 1 < capacities.max() < len(units):
         for bound in spectral.bounds(weights + weights.T, capacities, stopped):
             yield _on_grid(rest + bound, aim.step)
@@ -73,7 +73,7 @@ def _most(network: Network, rows: Linear) -> Floats:
     key, half = keys // max(len(options), 1), sum_by(at, half, len(keys))
     order = np.lexsort((-half, key))
     row, option = np.divmod(key, max(len(options), 1))
-    room = most_whole(network.problem.member_bounds("resource")[1])[options.resource[option]] - 1
+    room = floor_count(network.problem.member_bounds("resource")[1])[options.resource[option]] - 1
     fits = (np.arange(len(key)) - np.searchsorted(key, key) < room) | (not network.by_agents)
     own = Linear(rows.row[linear], rows.column[linear], rows.value[linear], rows.constant)
     most = options.reach((own + Linear.entries(len(rows), row[fits], option[fits], half[order][fits])).merged())
@@ -102,6 +102,6 @@ def _most_in_all(network: Network, total: Linear) -> float:
     order = np.lexsort((-worth, problem.pair_resource[allowed]))
     worth, resource = worth[order], problem.pair_resource[allowed][order]
     lower, upper = problem.member_bounds("resource")
-    room = np.where(worth > 0, most_whole(upper)[resource], least_whole(lower)[resource])
+    room = np.where(worth > 0, floor_count(upper)[resource], ceil_count(lower)[resource])
     taken = np.arange(len(worth)) - np.searchsorted(resource, resource) < room
     return min(most, float(worth[taken].sum() + total.constant[0]))

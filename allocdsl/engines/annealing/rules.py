@@ -40,7 +40,7 @@ def require(network: Network, rows: Linear, lower: Numbers, upper: Numbers, unle
     units = scaled(rows - rows.constant, network.integral)
     lower, upper = lower * units.scale, upper * units.scale
     if step := units.step:
-        give = 0.0 if units.whole else step / 4
+        give = 0.0 if units.integral else step / 4
         lower, upper = ceil(lower / step, units.scale) * step, floor(upper / step, units.scale) * step
     else:
         give = _GIVE * float(np.abs(units.rows.value).min(initial=units.scale))
@@ -128,12 +128,12 @@ def _distances(
 
     def converted(each: Linear) -> Linear:
         each = (each * units.scale).merged()
-        return Linear(each.row, each.column, np.rint(each.value), np.rint(each.constant)) if units.whole else each
+        return Linear(each.row, each.column, np.rint(each.value), np.rint(each.constant)) if units.integral else each
 
-    bounds = np.split(np.rint(ends * units.scale) if units.whole else ends * units.scale, 2)
+    bounds = np.split(np.rint(ends * units.scale) if units.integral else ends * units.scale, 2)
     flags = RANGE | SQUARE * squared | OR_NONE * (unless_none is not None)
     cells = Cells.of(flags, converted(rows), None if unless_none is None else converted(unless_none), *bounds)
-    return network.inner(cells, units.whole) * units.scale ** -(1.0 + squared)
+    return network.inner(cells, units.integral) * units.scale ** -(1.0 + squared)
 
 
 def _add_threshold(network: Network, measure: Measure, lower: Floats, upper: Floats) -> None:

@@ -51,14 +51,14 @@ class Counting:
         return cls(tuple(counts), room, tuple(others))
 
 
-def least_whole(lower: Floats) -> Floats:
+def ceil_count(lower: Floats) -> Floats:
     """The least whole number that meets each lower bound. Noise in a bound's last bits does not count."""
     finite = np.clip(lower, -(2.0**62), 2.0**62)
     return np.ceil(finite - DECIMAL_NOISE - LAST_BITS * np.abs(finite))
 
 
-def most_whole(upper: Floats) -> Floats:
-    return -least_whole(-upper)
+def floor_count(upper: Floats) -> Floats:
+    return -ceil_count(-upper)
 
 
 def _as_count(problem: Problem, threshold: Threshold) -> Count | None:

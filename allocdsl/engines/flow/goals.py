@@ -20,7 +20,7 @@ from allocdsl.ir import (
     Outcome,
     Problem,
     ProfileGoal,
-    as_whole,
+    as_integers,
 )
 from allocdsl.runtime.run import Run
 from allocdsl.words import cite
@@ -47,7 +47,7 @@ class FlowGoal:
             return cls(goal, goal.earlier[pairs].astype(np.int64))
         if not isinstance(goal, MeasureGoal) or goal.measure.kind not in ("sum", "mean"):
             return None
-        decimals = as_whole(goal.measure.values[pairs])
+        decimals = as_integers(goal.measure.values[pairs])
         if decimals is None or np.abs(decimals[0]).sum(dtype=np.float64) > _MOST_TOTAL:
             return None
         counted = np.isin(pairs, goal.measure.rows.index) if goal.measure.kind == "mean" else None

@@ -10,9 +10,9 @@ from functools import cached_property
 
 import numpy as np
 
-from allocdsl.engines.flow.counts import Count, Counting, least_whole, most_whole
+from allocdsl.engines.flow.counts import Count, Counting, ceil_count, floor_count
 from allocdsl.engines.flow.laminar import SINK, SOURCE, Bihierarchy, find_bihierarchy
-from allocdsl.ir import Bools, Floats, Ints, Problem, Quota, Ragged, as_whole
+from allocdsl.ir import Bools, Floats, Ints, Problem, Quota, Ragged, as_integers
 
 _MOST_UNITS = 2**50  # over all pairs
 _MOST_DENOMINATOR = 100_000
@@ -55,8 +55,8 @@ class Network:
         lower, upper, room = lower.clip(0, pair_count + 1), upper.clip(-1, pair_count + 1), counting.room.clip(-1)
         unit = 1
         if problem.allow.fractions is None:
-            lower, upper = least_whole(lower), most_whole(upper)
-            room = room if np.all(room == 1) else most_whole(room)
+            lower, upper = ceil_count(lower), floor_count(upper)
+            room = room if np.all(room == 1) else floor_count(room)
         elif 0 < (unit := common_denominator(np.concatenate([lower, upper, room]))) * max(pair_count, 1) < _MOST_UNITS:
             lower, upper, room = np.rint(lower * unit), np.rint(upper * unit), np.rint(room * unit)
         else:
@@ -133,7 +133,7 @@ def crossing(counts: Sequence[Count], pair_count: int) -> list[Count]:
 def common_denominator(values: Floats) -> int:
     """The least whole number that makes all the values whole. 0 if they are no short decimals or simple fractions."""
     parts = np.unique(values[values != np.rint(values)])
-    if (decimals := as_whole(parts)) is not None:
+    if (decimals := as_integers(parts)) is not None:
         return decimals[1] // math.gcd(int(np.gcd.reduce(decimals[0])), decimals[1])
     if len(parts) > _MOST_FRACTIONS:
         return 0

@@ -34,7 +34,7 @@ def maximize_sum(
     units = scaled(total.rows, search.model.integer)
     size, scale, step = np.abs(units.rows.value), units.scale, units.step
     largest = float(size.max(initial=0.0))
-    if hidden := None if units.whole else total.hidden:
+    if hidden := None if units.integral else total.hidden:
         step, largest = hidden.step * scale, hidden.largest * scale
     if gap is None:
         gap = search.gap(integral=is_integer_step(step / scale))

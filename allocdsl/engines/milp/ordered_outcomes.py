@@ -27,16 +27,16 @@ class OrderedOutcomes:
     def __init__(self, search: Search, totals: Sums) -> None:
         units = scaled(totals.rows, search.model.integer)
         self._search, self._totals = search, totals
-        self._rows, self._scale, self._integral = units.rows, units.scale, units.whole
+        self._rows, self._scale, self._integral = units.rows, units.scale, units.integral
         size, self._resolution = np.abs(units.rows.value), totals.resolution.times(units.scale)
         step, largest = units.step, float(size.max(initial=0.0))
-        if totals.hidden and not units.whole:
+        if totals.hidden and not units.integral:
             step, largest = self._resolution.step, self._resolution.largest
         self._integer_goal = is_integer_step(step / units.scale)
         # Whole numbers that are too long for a solver's rows must still be exact, unless a gap is allowed.
-        too_long = self._integer_goal and not units.whole and not search.run.settings.gap
+        too_long = self._integer_goal and not units.integral and not search.run.settings.gap
         self._blur = largest * ROW_PRECISION if too_long else 0.0
-        self._step = step if units.whole or too_long else 0.0
+        self._step = step if units.integral or too_long else 0.0
         self._noise = NOISE * float(size.min(initial=1.0))
         self._tie = 0.0 if self._step else ROW_PRECISION if search.model.relaxed else TIE
         self._leeway = self._step / 2 or self._noise * 1e-4

@@ -37,9 +37,9 @@ class OuterApproximation:
         model = search.model
         self._search, self._totals, self.welfare = search, totals, Welfare(goal, weight)
         units = scaled(totals.rows, model.integer)
-        self._integral = units.whole
-        self._scale = np.full(len(weight), units.scale) if units.whole else row_scales(totals.rows.merged())
-        self._rows = units.rows if units.whole else (totals.rows * self._scale).merged()
+        self._integral = units.integral
+        self._scale = np.full(len(weight), units.scale) if units.integral else row_scales(totals.rows.merged())
+        self._rows = units.rows if units.integral else (totals.rows * self._scale).merged()
         self._least, self._most = model.extent(self._rows)
         awkward = (self._rows.value < 0) | ~model.integer[self._rows.column]
         self._plain = np.bincount(self._rows.row, awkward, len(weight)) == 0  # positive as soon as any column is

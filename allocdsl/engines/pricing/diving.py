@@ -15,7 +15,7 @@ from allocdsl import backends
 from allocdsl.engines.pricing import interior_point
 from allocdsl.engines.pricing.lagrangian import penalties
 from allocdsl.engines.pricing.master import Master
-from allocdsl.engines.pricing.neighbourhoods import WHOLE, Neighbourhoods
+from allocdsl.engines.pricing.neighbourhoods import INTEGRAL, Neighbourhoods
 from allocdsl.engines.pricing.options import Options
 from allocdsl.engines.pricing.sparse_program import RULE, SparseProgram
 from allocdsl.errors import BackendError
@@ -99,7 +99,7 @@ def _snapped(values: Floats, count: int) -> Floats:
 
 
 def _split(values: Floats) -> Ints:
-    return np.flatnonzero(np.abs(values - np.rint(values)) > WHOLE)
+    return np.flatnonzero(np.abs(values - np.rint(values)) > INTEGRAL)
 
 
 def _margins(program: SparseProgram, values: Floats) -> Floats:
@@ -152,8 +152,8 @@ def _nearest(lp: Program, split: Ints, values: Floats, counts: Ints) -> Program:
     low[counts], high[counts] = lp.lower[counts], lp.upper[counts]
     low[chosen] = high[chosen] = whole
     ends = rows.value * low[rows.column], rows.value * high[rows.column]
-    is_lost = (rows.row_sums(np.minimum(*ends)) > lp.row_upper + WHOLE) | (
-        rows.row_sums(np.maximum(*ends)) < lp.row_lower - WHOLE
+    is_lost = (rows.row_sums(np.minimum(*ends)) > lp.row_upper + INTEGRAL) | (
+        rows.row_sums(np.maximum(*ends)) < lp.row_lower - INTEGRAL
     )
     is_turned = np.isin(chosen, rows.column[(is_lost & (lp.row_lower < lp.row_upper))[rows.row]])
     is_up = (whole > values[chosen]) ^ is_turned
@@ -173,12 +173,12 @@ def _raised(lp: Program, split: Ints, values: Floats, unit: Ints) -> Program:
     for column, wanted in zip(chosen.tolist(), np.ceil(values[chosen]).tolist(), strict=True):
         own = entries[rows.column[entries] == column]
         needed = rows.value[own] * (wanted - lower[column])
-        if np.all(needed <= room[rows.row[own]] + WHOLE):
+        if np.all(needed <= room[rows.row[own]] + INTEGRAL):
             room[rows.row[own]] -= needed
             lower[column] = wanted
         else:
             upper[column] = wanted - 1
-    full = rows.column[(rows.value > room[rows.row] + WHOLE) & (rows.column < len(unit))]
+    full = rows.column[(rows.value > room[rows.row] + INTEGRAL) & (rows.column < len(unit))]
     upper[full] = lower[full]
     return replace(lp, lower=lower, upper=upper)
 
@@ -186,8 +186,8 @@ def _raised(lp: Program, split: Ints, values: Floats, unit: Ints) -> Program:
 def by_lot(options: Options, values: Floats) -> Floats:
     """Rounds what is still split by systematic sampling, which keeps each unit's total to within one."""
     random = np.random.default_rng(1)
-    whole = np.floor((values := _snapped(values, len(options))[: len(options)]) + WHOLE)
-    running = np.cumsum(rest := np.where(values - whole > WHOLE, values - whole, 0.0))
+    whole = np.floor((values := _snapped(values, len(options))[: len(options)]) + INTEGRAL)
+    running = np.cumsum(rest := np.where(values - whole > INTEGRAL, values - whole, 0.0))
     before = np.append(0.0, running)[options.by_unit.start[:-1]]
     running += (random.uniform(0.01, 0.99, len(before)) - before)[options.unit]
     return whole + (np.floor(running) > np.floor(running - rest))

@@ -17,7 +17,7 @@ from allocdsl.engines.pricing.lagrangian import Prices, penalties
 from allocdsl.engines.pricing.master import Master
 from allocdsl.engines.pricing.sparse_program import SparseProgram
 from allocdsl.errors import BackendError
-from allocdsl.ir import Bools, Floats, Ints, Quota, Ragged, as_whole
+from allocdsl.ir import Bools, Floats, Ints, Quota, Ragged, as_integers
 from allocdsl.ir.tolerances import TIE
 from allocdsl.runtime.run import Run
 
@@ -69,7 +69,7 @@ class Knapsacks:
                 continue
             block, room = program.matrix[rows], program.row_upper[rows]
             splits = np.array_equal(np.sort(block.indices), np.arange(len(options))) and len(rows) == len(quota.rows)
-            is_whole = as_whole(quota.weight) is not None and np.all(
+            is_whole = as_integers(quota.weight) is not None and np.all(
                 (block.data > 0) & (block.data == np.rint(block.data))
             )
             is_small = len(rows) * np.diff(block.indptr).max() * (room.max() + 1) <= _MOST_CELLS and room.min() >= 0

@@ -18,7 +18,7 @@ import numpy as np
 from allocdsl import backends
 from allocdsl.engines.pricing.lagrangian import PENALTY
 from allocdsl.engines.pricing.master import Master
-from allocdsl.engines.pricing.neighbourhoods import WHOLE, Neighbourhoods
+from allocdsl.engines.pricing.neighbourhoods import INTEGRAL, Neighbourhoods
 from allocdsl.engines.pricing.sparse_program import MET, Part, SparseProgram
 from allocdsl.errors import BackendError
 from allocdsl.formulation import Program
@@ -147,12 +147,12 @@ def _solved(program: Program, start: Floats, step: float, run: Run) -> tuple[Flo
     relaxed = backends.solve(program.relaxed(), run)
     if relaxed.values is None or relaxed.objective is None:
         return None, "stopped"
-    if np.abs(relaxed.values - np.rint(relaxed.values))[program.integer].max(initial=0.0) < WHOLE:
+    if np.abs(relaxed.values - np.rint(relaxed.values))[program.integer].max(initial=0.0) < INTEGRAL:
         return relaxed.values, "relaxed"
     if relaxed.objective < worth + least:
         return None, "relaxed"
     if relaxed.reduced is not None:
-        fixed = program.integer & (np.abs(relaxed.reduced) > relaxed.objective - worth + WHOLE)
+        fixed = program.integer & (np.abs(relaxed.reduced) > relaxed.objective - worth + INTEGRAL)
         at = np.rint(relaxed.values)
         program = replace(program, lower=np.where(fixed, at, program.lower), upper=np.where(fixed, at, program.upper))
     gap = max(least, 0.15 * (relaxed.objective - worth))

@@ -115,7 +115,7 @@ class Master:
         self.row_lower = np.append(self.row_lower, (lower[kept] - rows.constant) * units.scale)
         self.row_upper = np.append(self.row_upper, (upper[kept] - rows.constant) * units.scale)
         self.priority = np.append(self.priority, np.full(len(kept), RULE))
-        self.is_exact &= units.whole
+        self.is_exact &= units.integral
         self._blocks.append(_matrix(units.rows, len(self.lower)))
         self._built = None
         return Rows(kept, index, units.scale)

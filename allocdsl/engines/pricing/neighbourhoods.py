@@ -15,7 +15,7 @@ from allocdsl.engines.pricing.master import Master
 from allocdsl.engines.pricing.sparse_program import RULE, SparseProgram
 from allocdsl.ir import Bools, Floats, Ints
 
-WHOLE = 1e-6  # a value this close to a whole number is that
+INTEGRAL = 1e-6  # a value this close to a whole number is that
 _MOST_CANDIDATES = 250_000
 _SPREADS = 4
 _SEGMENTS = 600  # that a neighbourhood may fill or empty, over all totals
@@ -71,16 +71,18 @@ class Neighbourhoods:
             heat = 0.7 * (self._walk @ heat)
             warmth = warmth + heat
         warmth = np.log(warmth + 1e-4 * (warmth.max() or 1.0))
-        held = np.flatnonzero(taken > WHOLE)
+        held = np.flatnonzero(taken > INTEGRAL)
         holder = options.unit[held]
-        spare = np.bincount(holder, taken[held], program.unit_count) < program.row_upper[: program.unit_count] - WHOLE
+        spare = (
+            np.bincount(holder, taken[held], program.unit_count) < program.row_upper[: program.unit_count] - INTEGRAL
+        )
         leaving, home = (
             np.where(spare, -self.prices.rows[: program.unit_count], np.inf),
             np.full(program.unit_count, -np.inf),
         )
         np.minimum.at(leaving, holder, reduced[held])
         np.maximum.at(home, holder, warmth[options.resource[held]])
-        moves = np.flatnonzero((self._cheap | wanted) & (taken < program.upper[: len(taken)] - WHOLE))
+        moves = np.flatnonzero((self._cheap | wanted) & (taken < program.upper[: len(taken)] - INTEGRAL))
         unit, there = options.unit[moves], warmth[options.resource[moves]]
         temperature = self.scale * random.uniform(0.15, 0.6)
         chance = (np.where(spare[unit], there, home[unit]) + there) * random.uniform(0.6, 1.2)
@@ -107,7 +109,7 @@ class Neighbourhoods:
             rows = np.maximum(rows, auxiliary @ (free & ~is_segment))
         free &= program.lower[count:] < program.upper[count:]
         if len(segments := np.flatnonzero(free & is_segment)):
-            filled = values[count + segments] > WHOLE * program.upper[count + segments]
+            filled = values[count + segments] > INTEGRAL * program.upper[count + segments]
             first_empty = np.diff(filled * 1, prepend=1) < 0
             starts = np.diff(auxiliary.indices[auxiliary.indptr[segments]], prepend=-1) != 0
             width = max(_SEGMENTS // int(starts.sum()), 6)
@@ -143,7 +145,7 @@ class Neighbourhoods:
             gains -= np.bincount(unit, (toward * values[columns])[is_option], len(gains))
             room = np.where(toward > 0, program.upper[columns], program.lower[columns]) - values[columns]
             np.add.at(gains, program.by_column.indices[program.by_column.indptr[own]], (toward * room)[~is_option])
-            if (gains := np.where(gains > WHOLE, gains, 0.0)).any():
+            if (gains := np.where(gains > INTEGRAL, gains, 0.0)).any():
                 blame[row] = 0.0
                 blame += gains * (misses[row] / gains.sum())
         return blame

@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from allocdsl.engines.flow.counts import Counting, least_whole, most_whole
+from allocdsl.engines.flow.counts import Counting, ceil_count, floor_count
 from allocdsl.formulation import Linear
 from allocdsl.formulation.together import together_pairs
 from allocdsl.ir import Allocation, Bools, Floats, Ints, Problem, Ragged, Together
@@ -47,8 +47,8 @@ class Options:
         least, most = np.zeros(count), np.full(count, np.inf)
         if all(each.sets.side == "agent" for each in togethers):  # or else an option may count twice for one agent
             lower, upper = offers(problem).least, problem.member_bounds("agent")[1]
-            np.maximum.at(least, agent_unit, least_whole(lower))
-            np.minimum.at(most, agent_unit, most_whole(upper))
+            np.maximum.at(least, agent_unit, ceil_count(lower))
+            np.minimum.at(most, agent_unit, floor_count(upper))
         most = np.minimum(most, np.bincount(unit, minlength=count))
         print_ = _fingerprints(problem, readings)[pairs]
         signature = _hash_sums(unit, mixed(_hash_sums(option, print_, len(unit))), count)
@@ -129,7 +129,7 @@ class Options:
 def _merged(problem: Problem, togethers: list[Together]) -> tuple[Ints, Bools, Ints]:
     """A label that pairs share if they are assigned together, the pairs that cannot be, and each agent's unit."""
     barred = (Counting.of(problem).room < 1) | offers(problem).worse
-    barred |= (most_whole(problem.member_bounds("agent")[1]) < 1)[problem.pair_agent]
+    barred |= (floor_count(problem.member_bounds("agent")[1]) < 1)[problem.pair_agent]
     if not togethers:
         return np.arange(problem.pair_count), barred, np.arange(len(problem.agents))
     lone, leader, follower = map(

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from allocdsl.engines.flow.counts import least_whole, most_whole
+from allocdsl.engines.flow.counts import ceil_count, floor_count
 from allocdsl.engines.pricing.master import Master, Part, Rows, Switches, Tag
 from allocdsl.engines.pricing.options import Reading
 from allocdsl.formulation import Linear, formulate
@@ -79,12 +79,12 @@ def distances(master: Master, quota: Quota) -> Linear:
 
     def fill(values: Floats) -> Floats:
         distance = np.max([miss.at(values) for miss in misses], axis=0) * units.scale
-        return np.rint(distance) if units.whole else distance
+        return np.rint(distance) if units.integral else distance
 
-    distance = master.add_columns(0.0, np.ceil(most * units.scale), fill, units.whole) * (1 / units.scale)
+    distance = master.add_columns(0.0, np.ceil(most * units.scale), fill, units.integral) * (1 / units.scale)
     for miss in misses:
         master.require(distance - miss, lower=0.0)
-    if units.whole and units.scale >= 1 and not quota.or_none:
+    if units.integral and units.scale >= 1 and not quota.or_none:
         counted.add_rounding(master, distance * units.scale)
     return distance
 
@@ -116,7 +116,7 @@ class Counted:
     @classmethod
     def of(cls, master: Master, quota: Quota) -> Counted:
         problem, first = master.problem, np.arange(len(quota.rows)) // max(quota.width, 1)
-        most = quota.first.members.sums(most_whole(problem.member_bounds(quota.first.side)[1]).clip(0))
+        most = quota.first.members.sums(floor_count(problem.member_bounds(quota.first.side)[1]).clip(0))
 
         is_opaque = quota.weight is not None and (quota.lower_percent or quota.upper_percent)
 
@@ -144,7 +144,7 @@ class Counted:
             known = np.isfinite(bound)
             bound = np.where(known, bound, 0.0)
             if quota.weight is None and not percent and not quota.soft:
-                bound = sign * most_whole(sign * bound)
+                bound = sign * floor_count(sign * bound)
             sides.append(((self.count - (self.total * (bound / 100) if percent else bound)) * (sign * known)).merged())
         return sides[0], sides[1]
 
@@ -179,7 +179,7 @@ def _add_quota(master: Master, quota: Quota) -> None:
     if not (quota.lower_percent or quota.upper_percent or quota.or_none or quota.listed is not None):
         lower, upper = quota.lower, quota.upper
         if quota.weight is None:
-            lower, upper = least_whole(lower), most_whole(upper)
+            lower, upper = ceil_count(lower), floor_count(upper)
         rows = master.require(master.options.sums(quota.rows, quota.weight), lower, upper)
         master.tags.append(Tag(quota, "count", rows))
         return

@@ -16,7 +16,7 @@ from allocdsl.engines.pricing.objective import Objective
 from allocdsl.engines.pricing.search import Floor, Search
 from allocdsl.engines.pricing.sparse_program import HELD
 from allocdsl.formulation import Linear
-from allocdsl.ir import FairGoal, Floats, GoalValue, as_whole
+from allocdsl.ir import FairGoal, Floats, GoalValue, as_integers
 
 _ALL_LINES, _LEAST_LINES, _MOST_LINES = 50_000, 16, 150
 _LOWEST = 1e-3  # of its most: a total below this shares one line with all others there
@@ -32,7 +32,7 @@ def maximize_welfare(
     base, top = pairs.row_sums(pairs.value.clip(max=0)), pairs.row_sums(pairs.value.clip(min=0))
     totals, welfare = master.options.lifted(pairs).merged(), Welfare(goal, weight)
     least, most = np.maximum(-master.options.reach(-totals), base), master.options.reach(totals)
-    whole = as_whole(pairs.value)
+    whole = as_integers(pairs.value)
     step, smallest = 1 / whole[1] if whole else 0.0, float(pairs.value[pairs.value > 0].min(initial=np.inf))
     grid = _grid(goal, np.maximum(least, min(smallest, most.max()) if goal.curve is None else least), most, step)
     height, slope = _lines(welfare, grid, step if goal.curve is None or step else 0.0)

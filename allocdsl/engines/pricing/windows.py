@@ -160,9 +160,9 @@ def spread_of_totals(master: Master, position: int, goal: FairGoal) -> Objective
     units = scaled(totals, master.integer)
     least, most = master.extent(units.rows)
     ends = float(least.min()), most.max(keepdims=True)
-    top = master.add_columns(*ends, lambda at: units.rows.at(at).max(keepdims=True), units.whole)
-    bottom = master.add_columns(*ends, lambda at: units.rows.at(at).min(keepdims=True), units.whole)
-    width = master.add_columns(0.0, ends[1] - ends[0], (top - bottom).at, units.whole)
+    top = master.add_columns(*ends, lambda at: units.rows.at(at).max(keepdims=True), units.integral)
+    bottom = master.add_columns(*ends, lambda at: units.rows.at(at).min(keepdims=True), units.integral)
+    width = master.add_columns(0.0, ends[1] - ends[0], (top - bottom).at, units.integral)
     for rows in (top - units.rows, units.rows - bottom, width - top + bottom):
         master.tags.append(Tag(None, "count", master.require(rows, lower=0.0)))
     objective = Objective.of(position, "total", width * (-1 / units.scale), master.integer)

@@ -22,7 +22,7 @@ from allocdsl.ir import (
     Problem,
     ProfileGoal,
     ViolationGoal,
-    as_whole,
+    as_integers,
 )
 
 _MOST_LEVELS = 40  # of a profile or a leximin; each takes a pass of its own
@@ -56,7 +56,7 @@ def aims(tally: Tally, proven: bool) -> Iterator[Aim]:
 def _by_outcome(tally: Tally, position: int, proven: bool) -> list[Ints] | None:
     """A worst value or a leximin, where no set holds two pairs: for each level, how many are worse than it."""
     goal = tally.problem.goals[position]
-    if not isinstance(goal, MeasureGoal | FairGoal) or (integers := as_whole(goal.measure.values)) is None:
+    if not isinstance(goal, MeasureGoal | FairGoal) or (integers := as_integers(goal.measure.values)) is None:
         return None
     measure, sign = goal.measure, 1.0 if goal.maximize else -1.0
     if isinstance(goal, FairGoal):

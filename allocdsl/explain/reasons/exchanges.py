@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from allocdsl.engines.flow.counts import Counting, least_whole, most_whole
+from allocdsl.engines.flow.counts import Counting, ceil_count, floor_count
 from allocdsl.engines.flow.laminar import SOURCE
 from allocdsl.engines.flow.network import Network
 from allocdsl.engines.flow.solver import NotCheapest, cheapest_flow, potentials
@@ -150,8 +150,8 @@ def restricted(problem: Problem, allocation: Allocation, goals: Sequence[Goal]) 
     network = Network(
         tail=np.concatenate([1 + problem.pair_agent, np.zeros(count, dtype=np.int64)]),
         head=np.concatenate([1 + count + kind, 1 + np.arange(count)]),
-        lower=np.concatenate([taken * fixed, least_whole(least).astype(np.int64)]),
-        upper=np.concatenate([np.where(fixed, taken, 1), most_whole(most.clip(max=len(taken))).astype(np.int64)]),
+        lower=np.concatenate([taken * fixed, ceil_count(least).astype(np.int64)]),
+        upper=np.concatenate([np.where(fixed, taken, 1), floor_count(most.clip(max=len(taken))).astype(np.int64)]),
         node_count=2 + count + int(kind.max(initial=0)),
         pair_count=len(taken),
     )

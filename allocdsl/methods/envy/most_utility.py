@@ -16,7 +16,7 @@ from allocdsl import backends
 from allocdsl.engines import milp
 from allocdsl.engines.milp import lexicographic
 from allocdsl.formulation.axioms.envy.pareto import ParetoSearch
-from allocdsl.ir import Goal, Measure, MeasureGoal, Outcome, Problem, Ragged, as_whole, features
+from allocdsl.ir import Goal, Measure, MeasureGoal, Outcome, Problem, Ragged, as_integers, features
 from allocdsl.methods import flow
 from allocdsl.methods.base import fitting
 from allocdsl.runtime.run import Declined, Run
@@ -73,7 +73,7 @@ def _has_most_of_all(relaxed: Problem) -> bool:
     """Whether the optimum has exactly the most utility within the quotas, so that nothing can dominate it."""
     if relaxed.requirements or relaxed.allow.fractions is not None or not _is_total(relaxed, relaxed.goals[0]):
         return False
-    return relaxed.utility is not None and as_whole(relaxed.utility) is not None
+    return relaxed.utility is not None and as_integers(relaxed.utility) is not None
 
 
 def _solver(relaxed: Problem) -> Callable[[Problem, Run], Outcome] | None:

@@ -34,7 +34,7 @@ from allocdsl.ir import (
     Problem,
     ProfileGoal,
     Status,
-    as_whole,
+    as_integers,
     features,
     measures_of,
 )
@@ -194,7 +194,7 @@ def _optimize(face: Face, goal: Goal, noise: float, last_gap: float | None) -> _
         return None
     assert isinstance(goal, MeasureGoal)
     cost = -goal.measure.values if goal.maximize else goal.measure.values
-    decimals = as_whole(cost)
+    decimals = as_integers(cost)
     if decimals is not None:
         cost, noise = decimals[0].astype(np.float64), 0.0
     if goal.measure.kind in ("min", "max"):
@@ -252,7 +252,7 @@ def _as_sum(goal: Goal) -> tuple[Goal, float]:
             constant += term.factor * float(part.lost[0] + len(part.earlier.index))
         else:
             return goal, 0.0
-    if (exact := as_whole(values.ravel())) is None:  # a gap would be relative to the wrong number
+    if (exact := as_integers(values.ravel())) is None:  # a gap would be relative to the wrong number
         return goal, 0.0
     summed = exact[0].reshape(values.shape).sum(axis=0) / exact[1]
     return replace(goal, measure=replace(goal.measure, kind="sum", values=summed)), constant

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from allocdsl.ir import Allocation, Bools, FairGoal, Floats, Ints, Problem, Ragged, as_whole, max_by, scatter
+from allocdsl.ir import Allocation, Bools, FairGoal, Floats, Ints, Problem, Ragged, as_integers, max_by, scatter
 
 NOBODY = -1
 _LARGEST_WHOLE_TOTAL = 2.0**50
@@ -40,7 +40,7 @@ class Division:
         most = np.bincount(agent, value, agents)
         binding = cap < most
         cap, step = np.where(binding, cap, np.inf), None
-        decimals = as_whole(np.concatenate([value, cap[binding]]))
+        decimals = as_integers(np.concatenate([value, cap[binding]]))
         if decimals is not None and most.max(initial=0) * decimals[1] <= _LARGEST_WHOLE_TOTAL:
             step = max(int(np.gcd.reduce(decimals[0])), 1), decimals[1]
             counted = (decimals[0] // step[0]).astype(np.float64)

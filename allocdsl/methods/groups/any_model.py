@@ -29,7 +29,7 @@ from allocdsl.ir import (
     Section,
     Threshold,
     ViolationGoal,
-    as_whole,
+    as_integers,
 )
 from allocdsl.methods.groups import findings, shape
 from allocdsl.methods.groups.extra import MARGIN
@@ -170,7 +170,7 @@ def _targets(model: Formulation, goal: Goal, share: Floats) -> Floats:
         levels = sign * due / goal.weight
         level = np.append(np.sort(levels), np.nan)[min(goal.dropped, len(levels))]
         return np.where(levels < level, np.nan, sign * level * goal.weight) + 0 * due
-    if goal.combine in ("nash", "ces", "welfare") and (decimals := as_whole(goal.measure.values)) is not None:
+    if goal.combine in ("nash", "ces", "welfare") and (decimals := as_integers(goal.measure.values)) is not None:
         # Noise just above a total that whole allocations can have would cost a seat for nothing.
         nearest = np.rint(due * decimals[1]) / decimals[1]
         close = np.abs(due - nearest) <= np.minimum(_CURVED_NOISE * np.abs(due), 0.01 / decimals[1])

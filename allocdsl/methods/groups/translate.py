@@ -21,7 +21,7 @@ from allocdsl.ir import (
     Quota,
     Ragged,
     Threshold,
-    as_whole,
+    as_integers,
     scatter,
 )
 from allocdsl.ir.tolerances import COUNT_NOISE, LAST_BITS, extreme_noise, scaled_power
@@ -187,7 +187,7 @@ def objective_of(problem: Problem, market: Market, goal: Goal | None) -> Objecti
 
 def _step(problem: Problem, measure: Measure, factor: Floats) -> float:
     size = np.abs(factor[factor != 0])
-    if problem.allow.fractions is not None or np.ptp(size) > 0 or (decimals := as_whole(measure.values)) is None:
+    if problem.allow.fractions is not None or np.ptp(size) > 0 or (decimals := as_integers(measure.values)) is None:
         return 0.0
     return float(size[0]) * max(int(np.gcd.reduce(decimals[0])), 1) / decimals[1]
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from allocdsl.engines.flow.counts import Count, Counting, least_whole, most_whole
+from allocdsl.engines.flow.counts import Count, Counting, ceil_count, floor_count
 from allocdsl.engines.flow.laminar import Bihierarchy, find_bihierarchy
 from allocdsl.engines.flow.network import crossing, stacked
 from allocdsl.errors import Diagnostic, MethodError
@@ -148,7 +148,7 @@ def _narrow(shares: _Shares, count: Count) -> Count | None:
     rows, sure, allow = shares.open_part(count.rows), count.rows.sums(shares.sure), shares.problem.allow
     total = rows.sums(shares.share[shares.undecided])
     least, most = _around(total)
-    lower, upper = least_whole(count.lower) - sure, most_whole(count.upper) - sure
+    lower, upper = ceil_count(count.lower) - sure, floor_count(count.upper) - sure
     if isinstance(count.source, Quota) and count.source.is_capacity and (allow.extra_seats or allow.transfers):
         upper = np.maximum(upper, most)
     if np.any((total < lower - SHARE_NOISE) | (total > upper + SHARE_NOISE) | (lower > upper)):

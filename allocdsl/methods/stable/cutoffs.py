@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from allocdsl.engines.flow.counts import Counting, least_whole, most_whole
+from allocdsl.engines.flow.counts import Counting, ceil_count, floor_count
 from allocdsl.engines.flow.laminar import SINK, SOURCE, find_bihierarchy
 from allocdsl.engines.flow.network import Network, stacked
 from allocdsl.ir import Bools, Ints, Problem, Quota, Ragged, mask_of, max_by, min_by, scatter
@@ -41,14 +41,14 @@ class CutoffNetworks:
         rooms = [layer.room for layer in layers]
         limit_count, size = sum(map(len, rooms)), len(market)
         rows = Ragged.stack([*(_in_order(layer) for layer in layers), rest.renumbered(wanted)])
-        lower = np.append(np.zeros(limit_count), least_whole(lower.clip(0, size + 1))).astype(np.int64)
-        upper = np.concatenate([*rooms, most_whole(upper.clip(-1, size + 1))]).astype(np.int64)
+        lower = np.append(np.zeros(limit_count), ceil_count(lower.clip(0, size + 1))).astype(np.int64)
+        upper = np.concatenate([*rooms, floor_count(upper.clip(-1, size + 1))]).astype(np.int64)
         near_sink = np.append(np.arange(limit_count) >= len(market.own.room), near_sink)
         tree = find_bihierarchy(rows, (lower > 0) | (upper < rows.sizes), size, near_sink)
         if tree is None:
             return None
         kept = tree.rows
-        most = np.concatenate([most_whole(counting.room[market.pair].clip(-1)).astype(np.int64), upper[kept], [0]])
+        most = np.concatenate([floor_count(counting.room[market.pair].clip(-1)).astype(np.int64), upper[kept], [0]])
         most[-1] = max(0, min(most[tree.tail == SOURCE].sum(), most[tree.head == SINK].sum()))
         least = np.concatenate([np.zeros(size, np.int64), lower[kept], [0]])
         whole = Network(tree.tail, tree.head, least, most, tree.node_count, size)

@@ -11,7 +11,7 @@ from collections import defaultdict, deque
 
 import numpy as np
 
-from allocdsl.engines.flow.counts import least_whole, most_whole
+from allocdsl.engines.flow.counts import ceil_count, floor_count
 from allocdsl.ir import Ints, Problem, scatter
 from allocdsl.runtime.run import Run
 from allocdsl.solve.stages.picking import Wishes
@@ -43,7 +43,7 @@ class _Completion:
         lower, upper = problem.member_bounds("resource")
         self.at: list[int] = at.tolist()
         self.load: list[int] = np.bincount(at, minlength=self.hub).tolist()
-        self.least, self.most = [*least_whole(lower).tolist(), 0], [*most_whole(upper).tolist(), np.inf]
+        self.least, self.most = [*ceil_count(lower).tolist(), 0], [*floor_count(upper).tolist(), np.inf]
         self.part = [0] * (self.hub + 1)  # nodes of different parts are in different strong components
         self.lists: dict[int, list[int]] = {}  # of the agents who may still move
         self.movers: list[dict[int, list[int]]] = [defaultdict(list) for _ in range(self.hub)]  # some have since left

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from allocdsl.engines.flow.counts import least_whole, most_whole
+from allocdsl.engines.flow.counts import ceil_count, floor_count
 from allocdsl.ir import Bools, ChangesGoal, Floats, Goal, Ints, MeasureGoal, Problem, ProfileGoal, Quota, Ragged
 
 
@@ -43,12 +43,12 @@ def pick(problem: Problem, wishes: Wishes, agents: Ints, assigned: Ints) -> Ints
     taken = np.zeros(problem.pair_count)
     taken[assigned] = 1
     rows = Ragged.stack([quota.rows for quota in limits] or [Ragged.single(assigned[:0])])
-    room = (np.concatenate([most_whole(quota.upper) for quota in limits] or [np.ones(1)]) - rows.sums(taken)).tolist()
+    room = (np.concatenate([floor_count(quota.upper) for quota in limits] or [np.ones(1)]) - rows.sums(taken)).tolist()
     under = rows.transpose(problem.pair_count)
     start, limit = under.start.tolist(), under.index.tolist()
     ends, pairs, welcome = wishes.lists.start.tolist(), wishes.lists.index.tolist(), wishes.welcome.tolist()
     lower, upper = problem.member_bounds("agent")
-    least, most, picked = least_whole(lower).tolist(), most_whole(upper).tolist(), []
+    least, most, picked = ceil_count(lower).tolist(), floor_count(upper).tolist(), []
     for agent in agents.tolist():
         count = 0
         for pair in pairs[ends[agent] : ends[agent + 1]]:
