@@ -44,7 +44,7 @@ class Tally:
     def __init__(self, problem: Problem, allocation: Allocation) -> None:
         self.problem, self.allocation = problem, allocation
         self.share, self.assigned = allocation.share, allocation.assigned
-        self.integral = bool(np.all(self.share[self.assigned] == 1))
+        self.integral = allocation.is_whole
         self._entries: dict[Ragged, tuple[Ints, Ints]] = {}
 
     @cached_property

@@ -9,6 +9,8 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
+MULTIPLIER, INCREMENT = 6364136223846793005, 1442695040888963407  # of Knuth's linear congruential generator
+
 
 def compiled(function: Function) -> Function:
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}

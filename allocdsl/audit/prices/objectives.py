@@ -34,6 +34,7 @@ from allocdsl.ir import (
     ViolationGoal,
     as_integers,
 )
+from allocdsl.ir.arrays import mask_of
 from allocdsl.ir.tolerances import SUM_NOISE
 
 _HALVINGS = 70
@@ -110,15 +111,14 @@ class Objective:
 
     def hopeless(self) -> Bools:
         """The pairs that put a total below the worst one reached, even beside all pairs that raise it."""
-        goal, found = self.goal, np.zeros(self.tally.problem.pair_count, dtype=bool)
+        goal = self.goal
         assert isinstance(goal, FairGoal)
         rows, counts = goal.measure.rows, goal.measure.counts
         divisor = goal.weight * (1.0 if counts is None else np.where(counts > 0, counts, np.nan))
         values = goal.measure.values * (1.0 if goal.maximize else -1.0)
         most = (rows.sums(values.clip(0))[rows.row] + values[rows.index].clip(max=0)) / divisor[rows.row]
         size = (rows.sums(np.abs(values)) / divisor)[rows.row]
-        found[rows.index[most < self.reached - SUM_NOISE * size]] = True
-        return found
+        return mask_of(rows.index[most < self.reached - SUM_NOISE * size], self.tally.problem.pair_count)
 
     def terms(self, weight: float, prices: Mapping[str, float]) -> tuple[Floats, float, float]:
         """Values for the pairs and a constant, whose sum is at least the objective times the last number."""

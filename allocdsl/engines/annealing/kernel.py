@@ -14,7 +14,7 @@ import numpy as np
 from allocdsl.engines.annealing.cells import AIM, INNER, OR_NONE, RANGE, RATIO, SQUARE, TABLE, Wiring
 from allocdsl.engines.annealing.moves import CLOSES, DROPS, GAINS, HOPS, Choices
 from allocdsl.engines.annealing.sketch import Sketch
-from allocdsl.engines.jit import compiled
+from allocdsl.engines.jit import INCREMENT, MULTIPLIER, compiled
 from allocdsl.ir import Floats, Ints
 
 # The fields of a cell's row in `State.cells`. The first four are fed by `Wiring`'s slots.
@@ -22,7 +22,6 @@ NEW_A, NEW_B, A, B, VALUE, WEIGHT, LOWER, UPPER = range(8)
 # The entries of `State.gauges`.
 HEAT, SCORE, BEST_SCORE, BROKEN, UNSAVED, FOUND = range(6)
 
-_MULTIPLIER, _INCREMENT = 6364136223846793005, 1442695040888963407  # of Knuth's linear congruential generator
 _ALL = 1 << 31  # the range of one draw
 _RISE, _HEAVIEST, _LIGHTEST = 0.1, 1e7, 0.05  # of a weight
 
@@ -96,14 +95,14 @@ def walk(
                     cells[cell, WEIGHT] = max(base * _LIGHTEST, min(base * _HEAVIEST, weight))
 
         # Draw a chain, and flip its options as it grows.
-        random = random * _MULTIPLIER + _INCREMENT
+        random = random * MULTIPLIER + INCREMENT
         kind = menu[(random >> 24) & 255]
         mover = np.int64(movable[((random >> 33) & (_ALL - 1)) * len(movable) >> 31])
         hops, count, home, leaving, sound = kind & HOPS, 0, np.int64(-1), np.int64(-1), False
         tries[kind, 0] += 1
         for hop in range(hops):
             first, last, target = np.int64(unit_start[mover]), np.int64(unit_start[mover + 1]), np.int64(-1)
-            random = random * _MULTIPLIER + _INCREMENT
+            random = random * MULTIPLIER + INCREMENT
             draw, is_last = (random >> 33) & (_ALL - 1), hop == hops - 1
             if is_last and kind & DROPS:
                 if held_count[mover] <= least[mover]:
@@ -129,7 +128,7 @@ def walk(
                         break
                 if taken[target]:
                     break
-            random = random * _MULTIPLIER + _INCREMENT
+            random = random * MULTIPLIER + INCREMENT
             draw, holds = (random >> 33) & (_ALL - 1), np.int64(held_count[mover])
             if hop == 0 and kind & GAINS:
                 if holds >= most[mover]:
@@ -155,7 +154,7 @@ def walk(
                 host = resource[target]
                 if guest_count[host] == 0:
                     break
-                random = random * _MULTIPLIER + _INCREMENT
+                random = random * MULTIPLIER + INCREMENT
                 nth = ((random >> 33) & (_ALL - 1)) * np.int64(guest_count[host]) >> 31
                 leaving = np.int64(guests[np.int64(resource_start[host]) + nth])
                 mover = np.int64(unit[leaving])
@@ -163,7 +162,7 @@ def walk(
                     break
 
         # Most moves lose more by the sketch than the heat allows. A few go on all the same, as they may mend a rule.
-        random = random * _MULTIPLIER + _INCREMENT
+        random = random * MULTIPLIER + INCREMENT
         if sound and len(worth) > 0:
             loss = 0.0
             for nth in range(count):

@@ -18,6 +18,7 @@ from allocdsl.engines.pricing.lagrangian import Prices
 from allocdsl.engines.pricing.options import Options
 from allocdsl.engines.pricing.sparse_program import RULE, SparseProgram
 from allocdsl.ir import Floats, Ints, Ragged
+from allocdsl.ir.arrays import max_by
 
 _MOST_TRIED, _MOST_CELLS = 3_000_000, 50_000_000  # bundles of all units, and these times the rows of a unit
 _MOST_KEPT = 60_000
@@ -77,8 +78,7 @@ def _owners(program: SparseProgram) -> Ints:
     """For each row, the unit whose options are all that can move it, or -1."""
     matrix, unit = program.matrix, program.unit[program.matrix.indices]
     row = np.repeat(np.arange(program.row_count), np.diff(matrix.indptr))
-    owner = np.full(program.row_count, -1)
-    np.maximum.at(owner, row, unit)
+    owner = max_by(row, unit, program.row_count, -1)
     is_other = (unit != owner[row]) & ((unit >= 0) | (program.lower < program.upper)[matrix.indices])
     owner[row[is_other]] = -1
     owner[: program.unit_count] = np.arange(program.unit_count)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allocdsl.engines.jit import compiled
+from allocdsl.engines.jit import INCREMENT, MULTIPLIER, compiled
 from allocdsl.ir import Floats, Ints
 
 # The fields of a row. It costs WEIGHT for each unit outside its bounds, and SLOPE for each between it and its SIDE.
@@ -20,7 +20,6 @@ ACTIVITY, LOWER, UPPER, SIDE, SLOPE, WEIGHT, BEFORE, STAMP = range(FIELDS := 8)
 TAKEN, MOST, REDUCED, EASE = range(4)
 HELD, LEAST, ROOM, PRICE = range(4)
 
-_MULTIPLIER, _INCREMENT = 6364136223846793005, 1442695040888963407  # of Knuth's linear congruential generator
 _LINKS = 6
 _HOPELESS = 2.0  # temperatures: a chain ends if it would lose so much more than its threshold with every row mended
 _PARTNERS = 5  # options that a unit weighs in place of one that it drops
@@ -49,7 +48,7 @@ def run_chains(
     state, flips, signs = np.full(1, seed), np.empty(2 * _LINKS, np.int64), np.empty(2 * _LINKS)
 
     def draw() -> float:
-        state[0] = state[0] * _MULTIPLIER + _INCREMENT
+        state[0] = state[0] * MULTIPLIER + INCREMENT
         return float((state[0] >> 33) & 0x7FFFFFFF) / 2147483648.0
 
     def cost(row: int, activity: float) -> float:

@@ -32,6 +32,7 @@ from allocdsl.ir import (
     Ragged,
     ViolationGoal,
 )
+from allocdsl.ir.arrays import min_by
 
 # A goal's bound in its own terms, and whether the best allocation reaches it, as they stand when it is called.
 Standing: TypeAlias = Callable[[], tuple[GoalValue, bool]]
@@ -242,6 +243,4 @@ def _worst(
 def _caps(options: Options, pairs: Linear) -> Floats:
     """Per option, the most that the least of some totals can be if it is taken, were all else in their favour."""
     most = pairs.row_sums(pairs.value.clip(0))[pairs.row] + pairs.value.clip(max=0)
-    caps = np.full(len(options) + 1, np.inf)
-    np.minimum.at(caps, options.pair_option[pairs.column], most)
-    return caps[:-1]
+    return min_by(options.pair_option[pairs.column], most, len(options) + 1)[:-1]  # the last is for barred pairs

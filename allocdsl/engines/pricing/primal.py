@@ -76,17 +76,16 @@ def start(
     master, fixed = keeper.master, program
 
     def begun(fixed: SparseProgram, relaxation: Relaxation) -> WalkingDescent:
-        near = Neighbourhoods(master, program, relaxation.prices)
-        descent = WalkingDescent(master, program, cost, step, near, by_lot(master.options, relaxation.values))
-        count = program.option_count
-        if (
-            count >= _FEW_TO_WALK
-            and relaxation.meets_rows
-            and not cost[count:][(fixed.lower < fixed.upper)[count:]].any()
-        ):
+        near, count = Neighbourhoods(master, program, relaxation.prices), program.option_count
+        costs_beyond_options = cost[count:][(fixed.lower < fixed.upper)[count:]].any()
+        may_walk = count >= _FEW_TO_WALK and relaxation.meets_rows and not costs_beyond_options
+        if may_walk and _is_rough(program):
+            taken = by_lot(master.options, relaxation.values)
+        else:
+            taken = rounded(master, fixed, cost, relaxation.values, near, keeper.run)
+        descent = WalkingDescent(master, program, cost, step, near, taken)
+        if may_walk:
             descent.guide = np.where(fixed.integer, np.rint(relaxation.values), relaxation.values)[count:]
-        if descent.guide is None or not _is_rough(program):
-            descent.point = descent.judged(rounded(master, fixed, cost, relaxation.values, near, keeper.run))
         return descent
 
     def early(switches: SwitchSearch) -> WalkingDescent:

@@ -31,7 +31,7 @@ from allocdsl.engines.pricing.chains import (
 from allocdsl.engines.pricing.lagrangian import Prices
 from allocdsl.engines.pricing.sparse_program import MET, RULE, SparseProgram
 from allocdsl.ir import Floats, Ints
-from allocdsl.ir.arrays import sum_by
+from allocdsl.ir.arrays import mask_of, max_by, min_by, sum_by
 from allocdsl.runtime.run import Run
 
 # These count in `scale`, the regret of a typical unit's second choice.
@@ -53,9 +53,8 @@ class Walk:
         unit, self._taken = program.unit[:count], values[:count]
         ease = _ease(program, prices, self._taken)
         order = np.argsort(key := ease + 0.1 * scale * random.random(count))
-        in_play = np.zeros(count, dtype=bool)
-        in_play[order[: np.clip(np.count_nonzero(ease <= _REACH * scale), _LEAST_PLAY, _MOST_PLAY)]] = True
-        in_play &= np.isfinite(ease)
+        easy = np.clip(np.count_nonzero(ease <= _REACH * scale), _LEAST_PLAY, _MOST_PLAY)
+        in_play = mask_of(order[:easy], count) & np.isfinite(ease)
         in_play |= (np.bincount(unit, in_play) > 0)[unit] & (self._taken > 0)
         by_ease = order[in_play[order]]
         self._play = play = by_ease[np.argsort(unit[by_ease], kind="stable")]
@@ -71,9 +70,6 @@ class Walk:
         self._options = np.column_stack([values[play], program.upper[play], prices.reduced[play], ease[play]])
         unit_fields = sum_by(unit, self._taken, program.unit_count), program.row_lower, program.row_upper
         self._units: Floats = np.column_stack([each[units] for each in (*unit_fields, prices.rows)])
-
-    def __len__(self) -> int:
-        return len(self._play)
 
     def cooled(self, run: Run, length: float, warmth: float, scale: float, seed: int) -> Floats:
         """The options taken at the best step of a cooling. Its heat counts in `warmth`, its weights in `scale`."""
@@ -169,8 +165,7 @@ class _Rows:
         """Rows of one priority with the same coefficients become one."""
         probe = self.matrix @ np.random.default_rng(0).random(self.matrix.shape[1])
         _, first, kind = np.unique(probe + 1j * self.priority, return_index=True, return_inverse=True)
-        lower, upper, price = self.lower[first], self.upper[first], sum_by(kind, self.price, len(first))
-        np.maximum.at(lower, kind, self.lower)
-        np.minimum.at(upper, kind, self.upper)
+        lower, upper = max_by(kind, self.lower, len(first), -np.inf), min_by(kind, self.upper, len(first))
+        price = sum_by(kind, self.price, len(first))
         price = np.where(np.isfinite(np.where(price > 0, upper, lower)), price, 0.0)
         return _Rows(self.matrix[first], lower, upper, price, self.priority[first])
